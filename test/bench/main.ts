@@ -1,4 +1,4 @@
-// npm run bench -- [--rounds 7] [--seconds 1.5] [--write] [a pattern for workloads' names]
+// npm run bench -- [--rounds 11] [--seconds 0.4] [--write] [a pattern for workloads' names]
 import { readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
@@ -11,9 +11,12 @@ import { type LocalServer, startServer } from "../support/servers/index.js";
 import type { ServerKind } from "../support/servers/kinds.js";
 import { chart } from "./chart.js";
 import { PEOPLE } from "./contenders/contender.js";
+import { NODE_FLAGS, Racer } from "./racer.js";
 import {
   compare,
   figure,
+  isMissed,
+  missesTable,
   type Result,
   resultsTable,
   type Rounds,
@@ -25,8 +28,8 @@ import { isPeer, type Workload, workloads } from "./workloads.js";
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: "string", default: "7" },
-    seconds: { type: "string", default: "1.5" },
+    rounds: { type: "string", default: "11" },
+    seconds: { type: "string", default: "0.4" },
     write: { type: "boolean", default: false },
   },
 });
@@ -34,6 +37,9 @@ if (values.write && positionals.length > 0) throw new Error("--write needs every
 if (!(Number(values.rounds) >= 1 && Number(values.seconds) > 0)) {
   throw new Error("--rounds and --seconds take numbers above 0");
 }
+const turnMs = 1000 * Number(values.seconds);
+/** As long as half the rounds, and 3 s at most. */
+const warmUpMs = Math.min(3000, (turnMs * Number(values.rounds)) / 2);
 const chosen = new RegExp(positionals[0] ?? "");
 const names = [...Object.keys(workloads), "scale"];
 if (!names.some((name) => chosen.test(name))) {
@@ -64,14 +70,12 @@ async function urlOf(kind: ServerKind): Promise<string> {
   return server.url;
 }
 
-async function inOwnProcess(script: string, ...args: string[]) {
-  const flags = ["--expose-gc", "--no-deprecation", "--import", "tsx"];
+async function measureScale() {
   const { code, stdout, stderr } = await run(process.execPath, [
-    ...flags,
-    `test/bench/${script}`,
-    ...args,
+    ...NODE_FLAGS,
+    "test/bench/scale.ts",
   ]);
-  if (code !== 0) throw new Error(`${script} ${args.slice(0, 2).join(" ")} failed:\n${stderr}`);
+  if (code !== 0) throw new Error(`scale.ts failed:\n${stderr}`);
   return JSON.parse(stdout);
 }
 
@@ -79,29 +83,39 @@ async function race(name: string, workload: Workload): Promise<Result[]> {
   const direct = workload.server ? await urlOf(workload.server) : "";
   const relay = workload.delayMs ? await Relay.start(direct) : undefined;
   relay?.delay(workload.delayMs!);
+  const needsPeers = workload.comparisons.some(({ against }) => !against);
+  const compared = workload.comparisons.flatMap(({ ours, against }) => [ours, against]);
+  const racers = Object.keys(await workload.contenders())
+    .filter((it) => (needsPeers && isPeer(it)) || compared.includes(it))
+    .map((contender) => new Racer(name, contender, relay?.url ?? direct));
   try {
-    return await raceAt(relay?.url ?? direct, name, workload);
+    const rounds = await takeTurns(racers);
+    print(name, rounds);
+    const results: Result[] = workload.comparisons.map((it) => compare(it, rounds));
+    for (const result of results.filter(isMissed)) {
+      const racer = racers.find(({ contender }) => contender === result.ourName)!;
+      result.profile = await racer.profile(warmUpMs);
+    }
+    return results;
   } finally {
+    await Promise.all(racers.map((racer) => racer.stop()));
     await relay?.close();
   }
 }
 
-async function raceAt(url: string, name: string, workload: Workload): Promise<Result[]> {
-  const needsPeers = workload.comparisons.some(({ against }) => !against);
-  const compared = workload.comparisons.flatMap(({ ours, against }) => [ours, against]);
-  const contenders = Object.keys(await workload.contenders()).filter(
-    (it) => (needsPeers && isPeer(it)) || compared.includes(it),
-  );
-  const rounds: Rounds = Object.fromEntries(contenders.map((contender) => [contender, []]));
+async function takeTurns([...racers]: Racer[]): Promise<Rounds> {
+  await Promise.all(racers.map(({ ready }) => ready));
+  for (const racer of racers) await racer.measure(warmUpMs);
+  const rounds: Rounds = Object.fromEntries(racers.map(({ contender }) => [contender, []]));
   for (let round = 0; round < Number(values.rounds); round++) {
     // Nobody always goes first.
-    contenders.push(contenders.shift()!);
-    for (const contender of contenders) {
-      rounds[contender]!.push(
-        await inOwnProcess("measure.ts", name, contender, values.seconds, url),
-      );
-    }
+    racers.push(racers.shift()!);
+    for (const racer of racers) rounds[racer.contender]!.push(await racer.measure(turnMs));
   }
+  return rounds;
+}
+
+function print(name: string, rounds: Rounds): void {
   console.log(name);
   for (const [contender, measurements] of Object.entries(rounds)) {
     const { perSecond, cpuUs } = summarise(measurements);
@@ -109,7 +123,6 @@ async function raceAt(url: string, name: string, workload: Workload): Promise<Re
       `  ${contender.padEnd(32)} ${figure(perSecond).padStart(11)} /s ${figure(cpuUs).padStart(8)} µs of CPU each`,
     );
   }
-  return workload.comparisons.map((comparison) => compare(comparison, rounds));
 }
 
 function circumstances(): string {
@@ -150,7 +163,8 @@ try {
   }
   const sections = {
     results: results.length > 0 ? `${resultsTable(results)}\n\n${circumstances()}` : "",
-    scale: chosen.test("scale") ? scaleTable(await inOwnProcess("scale.ts")) : "",
+    misses: missesTable(results),
+    scale: chosen.test("scale") ? scaleTable(await measureScale()) : "",
   };
   console.log(`\n${Object.values(sections).join("\n\n")}`);
   if (values.write) await write(sections, results);

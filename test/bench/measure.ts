@@ -1,4 +1,5 @@
-// Times one contender at one workload, in this process, and prints the result as JSON.
+// One contender at one workload, in a process of its own. It works whenever its parent says so.
+import { profile } from "./profile.js";
 import { workloads } from "./workloads.js";
 
 export interface Measurement {
@@ -8,7 +9,13 @@ export interface Measurement {
   cpuUs: number;
 }
 
-const [name, contender, seconds, url] = process.argv.slice(2) as [string, string, string, string];
+export interface Order {
+  ms: number;
+  /** Gives a profile of the work, in place of its measurement. */
+  profiled?: boolean;
+}
+
+const [name, contender, url] = process.argv.slice(2) as [string, string, string];
 const { callers, server, runsPerCaller, perRun = 1, contenders } = workloads[name]!;
 const { run, finish = () => {} } = await (await contenders())[contender]!(url);
 
@@ -46,11 +53,10 @@ async function drive(ms: number, most: number): Promise<Measurement> {
   };
 }
 
-// A run of under a second only shows that the benchmark works, and needs no longer warm-up.
-await drive(1000 * Math.min(1, Number(seconds)), Infinity);
-const measurement = await (runsPerCaller
-  ? drive(60_000, runsPerCaller)
-  : drive(1000 * Number(seconds), Infinity));
-console.log(JSON.stringify(measurement));
+process.on("message", async ({ ms, profiled }: Order) => {
+  const work = () => (runsPerCaller ? drive(60_000, runsPerCaller) : drive(ms, Infinity));
+  process.send!(await (profiled ? profile(work) : work()));
+});
 // With no orderly close: mysql2's pool crashes if it is ended in the middle of a reset.
-process.exit();
+process.on("disconnect", () => process.exit());
+process.send!("ready");

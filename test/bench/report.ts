@@ -1,11 +1,12 @@
 import type { Measurement } from "./measure.js";
+import { PARTS, type Profile } from "./profile.js";
 import type { Scale } from "./scale.js";
 import { type Comparison, isPeer } from "./workloads.js";
 
 /** Each contender's measurements, one for each round. */
 export type Rounds = Record<string, Measurement[]>;
 
-export type Result = ReturnType<typeof compare>;
+export type Result = ReturnType<typeof compare> & { profile?: Profile };
 
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
@@ -29,6 +30,7 @@ export function compare({ title, ours, target, against }: Comparison, rounds: Ro
   return {
     title,
     target,
+    ourName: ours,
     peerName: peer!,
     ours: summarise(rounds[ours]!),
     peer: summarise(rounds[peer!]!),
@@ -37,6 +39,8 @@ export function compare({ title, ours, target, against }: Comparison, rounds: Ro
     highest: Math.max(...ratios),
   };
 }
+
+export const isMissed = ({ ratio, target = 0 }: Result) => ratio < target;
 
 /** Three significant digits, in groups of three. */
 export const figure = (value: number) =>
@@ -58,10 +62,21 @@ export function resultsTable(results: Result[]): string {
       figure(it.ours.perSecond),
       `${figure(it.peer.perSecond)}, ${it.peerName}`,
       `**${it.ratio.toFixed(2)}×** (${it.lowest.toFixed(2)}–${it.highest.toFixed(2)})`,
-      it.target ? `${it.target}× ${it.ratio >= it.target ? "met" : "**missed**"}` : "none",
+      it.target ? `${it.target}× ${isMissed(it) ? "**missed**" : "met"}` : "none",
       `${latency(it.ours.p99Ms)}, ${latency(it.peer.p99Ms)}`,
     ]),
   );
+}
+
+export function missesTable(results: Result[]): string {
+  const rows = results
+    .filter(isMissed)
+    .map(({ title, ours, peer, profile }) => [
+      title,
+      `${figure(ours.cpuUs)} µs, ${figure(peer.cpuUs)} µs`,
+      ...PARTS.map((part) => `${Math.round(100 * profile![part])}%`),
+    ]);
+  return rows.length > 0 ? table(["Missed", "CPU each: ours, peer", ...PARTS], rows) : "No misses.";
 }
 
 export function scaleTable({ costs, waiterBytes }: Scale): string {
