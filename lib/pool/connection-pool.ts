@@ -120,7 +120,9 @@ export abstract class ConnectionPool<C, L extends Lease<C> = Lease<C>> implement
     const now = clock();
     // The lease ends here. The connection is cleaned, and then goes to whoever is next.
     slots.move(slot, State.Preparing);
-    if (events.active) events.emit("release", { id: slot.id, tag, heldMs: now - slot.since });
+    if (events.wants("release")) {
+      events.emit("release", { id: slot.id, tag, heldMs: now - slot.since });
+    }
     return hookRunner.recycle(loan) ?? dispatcher.offer(slot, now) ?? DONE;
   }
 

@@ -109,8 +109,8 @@ const names: EventName[] = [
  * @internal
  */
 export class Events {
-  /** Lets hot paths skip building an event that nobody would get. */
-  active = debug.enabled;
+  /** Spares hot paths a look-up when nobody listens at all. */
+  #active = debug.enabled;
   readonly #listeners = new Map<EventName, readonly Listener[]>();
 
   constructor(
@@ -120,6 +120,11 @@ export class Events {
 
   has(name: EventName): boolean {
     return this.#listeners.has(name);
+  }
+
+  /** Whether anybody would get this event. */
+  wants(name: EventName): boolean {
+    return this.#active && (debug.enabled || this.has(name));
   }
 
   on(name: EventName, listener: Listener): void {
@@ -135,7 +140,7 @@ export class Events {
   }
 
   emit<Name extends EventName>(name: Name, details: Omit<PoolEvents[Name], "pool">): void {
-    if (!this.active) return;
+    if (!this.wants(name)) return;
     if (debug.enabled) debug("%s %s %s", this.pool, name, JSON.stringify(details, errorsAsText));
     const event = { pool: this.pool, ...details };
     const run = ofOneCaller.includes(name) ? this.isolate : inNoContext;
@@ -160,7 +165,7 @@ export class Events {
   #set(name: EventName, listeners: readonly Listener[]): void {
     if (listeners.length > 0) this.#listeners.set(name, listeners);
     else this.#listeners.delete(name);
-    this.active = debug.enabled || this.#listeners.size > 0;
+    this.#active = debug.enabled || this.#listeners.size > 0;
   }
 }
 

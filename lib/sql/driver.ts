@@ -204,7 +204,7 @@ export interface Channels {
 }
 
 export interface CursorColumn extends Column {
-  /** CallQueue what `read` gave, if not null, into what `run` would have given. */
+  /** Turns what `read` gave, if not null, into what `run` would have given. */
   readonly decode?: (value: never) => unknown;
 }
 

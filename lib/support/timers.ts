@@ -38,13 +38,15 @@ export function limit<T, S extends string>(
   const ms = settings[setting];
   return new Promise((resolve, reject) => {
     const timer = after(ms, () => reject(new HookTimeout(what, setting, ms)));
-    void Promise.resolve(result)
-      .finally(() => clearTimeout(timer))
-      .then(resolve, reject);
-    onWait?.(timer, () => {
+    const fail = (error: unknown): void => {
       clearTimeout(timer);
-      reject(ABANDONED);
-    });
+      reject(error);
+    };
+    Promise.resolve(result).then((value) => {
+      clearTimeout(timer);
+      resolve(value);
+    }, fail);
+    onWait?.(timer, () => fail(ABANDONED));
   });
 }
 

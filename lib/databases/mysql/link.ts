@@ -1,7 +1,6 @@
 import type { Socket } from "node:net";
 import type { PrepareStatementInfo, Query, QueryError } from "mysql2";
 import type { MySqlSettings } from "../../config/url-settings.js";
-import { SqlError } from "../../errors.js";
 import type {
   Activity,
   BatchProgress,
@@ -17,6 +16,7 @@ import { ignore } from "../../support/timers.js";
 import { rolesOf, untilClosed } from "../driver-support.js";
 import { Baseline } from "./baseline.js";
 import { Batch, type BatchLink, fitsScript } from "./batch.js";
+import { killQuery } from "./cancel.js";
 import {
   type Client,
   command,
@@ -28,18 +28,10 @@ import {
   saveClient,
 } from "./client.js";
 import { MySqlCursor } from "./cursor.js";
-import { callsRoutine, dialect, literalBackslashDialect } from "./dialect.js";
-import { endsConnection, toSqlError } from "./errors.js";
 import { Executions, LAST_PREPARED } from "./protocol/execute.js";
-import {
-  AUTOCOMMIT,
-  IN_TRANSACTION,
-  NO_BACKSLASH_ESCAPES,
-  readStatus,
-  STATE_CHANGED,
-} from "./protocol/status.js";
 import { together } from "./protocol/together.js";
-import { Server } from "./server.js";
+import type { Server } from "./server.js";
+import { SessionStatus } from "./session-status.js";
 import { StatementCache } from "./statement-cache.js";
 import { readTimestamps } from "./timestamps.js";
 import { FOR_CURSOR, forQuery, type Reading, toOutcome } from "./values.js";
@@ -47,7 +39,7 @@ import { FOR_CURSOR, forQuery, type Reading, toOutcome } from "./values.js";
 const KEEPS_CONTEXT = /^\s*(CALL\b|DO\b|SET\s+@\w[^,]*$)/i;
 
 export class MySqlLink implements Link {
-  stateChanged = false;
+  readonly #status: SessionStatus;
   readonly #executions: Executions;
   readonly #server: Server;
   /** Absent behind a proxy or on a compatible server, which get only what every client sends. */
@@ -75,7 +67,7 @@ export class MySqlLink implements Link {
     this.#request = request;
     this.#reading = forQuery(client.config);
     this.#statements = new StatementCache(client, server, this.#ended.signal);
-    client.serverStatus &= ~STATE_CHANGED;
+    this.#status = new SessionStatus(client, server, !!baseline, (error) => this.#lose(error));
     client.on("error", (error) => this.#lose(error));
     client.stream.on("close", () => this.#lose(new Error("the socket closed")));
   }
@@ -124,15 +116,23 @@ export class MySqlLink implements Link {
   }
 
   get dialect(): Dialect {
-    return this.client.serverStatus & NO_BACKSLASH_ESCAPES ? literalBackslashDialect : dialect;
+    return this.#status.dialect;
   }
 
   get transaction(): "none" | "open" {
-    return this.client.serverStatus & IN_TRANSACTION ? "open" : "none";
+    return this.#status.inTransaction ? "open" : "none";
+  }
+
+  get stateChanged(): boolean {
+    return this.#status.changed;
+  }
+
+  set stateChanged(changed: boolean) {
+    this.#status.changed = changed;
   }
 
   get pipelines(): boolean {
-    return !!this.#baseline?.overlaps && this.#autocommits;
+    return !!this.#baseline?.overlaps && this.#status.autocommits;
   }
 
   get running(): string | undefined {
@@ -162,14 +162,14 @@ export class MySqlLink implements Link {
     return new Promise((resolve, reject) => {
       const reading = this.#reading;
       const reply: Reply = (error, result, fields) => {
-        if (error) return void this.#failed(error, statement).then(reject);
+        if (error) return void this.#status.failed(error, statement).then(reject);
         let outcome: Outcome;
         try {
           outcome = toOutcome(statement.kind, reading, result, fields);
         } catch (unreadable) {
           return reply(unreadable as QueryError);
         }
-        resolve(this.#succeeded(statement)?.then(() => outcome) ?? outcome);
+        resolve(this.#status.succeeded(statement)?.then(() => outcome) ?? outcome);
       };
       this.#send(statement, params, reading, this.#watch, reply)?.catch(reply);
     });
@@ -186,8 +186,8 @@ export class MySqlLink implements Link {
       client: this.client,
       server: this.#server,
       run: (values) => this.run(statement, values),
-      noteStatus: this.#noteStatus,
-      failed: (error) => this.#failed(error, statement),
+      noteStatus: this.#status.noteFlag,
+      failed: (error) => this.#status.failed(error, statement),
     };
     return new Batch(link, statement, rows, progress).run();
   }
@@ -212,10 +212,10 @@ export class MySqlLink implements Link {
     this.#dropStale(statement);
     try {
       const result = await work();
-      await this.#succeeded(statement);
+      await this.#status.succeeded(statement);
       return result;
     } catch (error) {
-      throw await this.#failed(error as QueryError, statement);
+      throw await this.#status.failed(error as QueryError, statement);
     }
   }
 
@@ -232,8 +232,8 @@ export class MySqlLink implements Link {
       start: async (listen) => this.#send(statement, params, FOR_CURSOR, listen),
       ended: async (error) => {
         this.#cursor = undefined;
-        if (error) return this.#failed(error, statement);
-        await this.#succeeded(statement);
+        if (error) return this.#status.failed(error, statement);
+        await this.#status.succeeded(statement);
       },
       cancel: () => this.cancel().catch((error) => this.#lose(error)),
     }));
@@ -260,7 +260,7 @@ export class MySqlLink implements Link {
   }
 
   ping(): Promise<void> {
-    return this.#guard(this.#readStatus());
+    return this.#guard(this.#status.read());
   }
 
   async isWritable(): Promise<boolean> {
@@ -272,29 +272,11 @@ export class MySqlLink implements Link {
   async reset(): Promise<void> {
     this.#statements.forget();
     await this.#guard(this.#baseline!.restore());
-    this.client.serverStatus &= ~STATE_CHANGED;
+    this.#status.ignoreFlag();
   }
 
-  async cancel(): Promise<void> {
-    const { sessionId } = this.#server;
-    if (sessionId === undefined) throw new Error("behind a proxy, KILL could hit another session");
-    const done = new AbortController();
-    const stop = (): void => done.abort();
-    this.#ended.signal.addEventListener("abort", stop);
-    try {
-      this.#ended.signal.throwIfAborted();
-      // No database, so that the login needs no right to it, and counts as no session in it.
-      const side = await this.#open(done.signal, { database: undefined });
-      // On another server, this number is somebody else's session.
-      const isSame = this.#server.sharesIdsWith(await Server.of(side));
-      if (isSame) await command(side, `KILL QUERY ${sessionId}`);
-      side.end(ignore);
-      await untilClosed(side.stream);
-      if (!isSame) throw new Error("the login for a cancel reached another server");
-    } finally {
-      this.#ended.signal.removeEventListener("abort", stop);
-      stop();
-    }
+  cancel(): Promise<void> {
+    return killQuery(this.#server, this.#open, this.#ended.signal);
   }
 
   close(): Promise<void> {
@@ -313,20 +295,9 @@ export class MySqlLink implements Link {
     this.client.stream[held ? "ref" : "unref"]();
   }
 
-  get #autocommits(): boolean {
-    return (this.client.serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT;
-  }
-
-  /** Takes the flag down, since an error leaves the flags as they were and it would count twice. */
-  readonly #noteStatus = (): void => {
-    if (!(this.client.serverStatus & STATE_CHANGED)) return;
-    this.client.serverStatus &= ~STATE_CHANGED;
-    this.stateChanged = true;
-  };
-
   readonly #watch = (sent: Query): void => {
     // A callback runs a tick late, when the next reply in a pipeline may have replaced the flags.
-    if (this.client.config.pipelining) sent.on("end", this.#noteStatus);
+    if (this.client.config.pipelining) sent.on("end", this.#status.noteFlag);
     if (this.#reading.utcDates) sent.on("fields", readTimestamps);
   };
 
@@ -392,47 +363,8 @@ export class MySqlLink implements Link {
   }
 
   #guard<T>(work: Promise<T>): Promise<T> {
-    return work.catch(async (error: QueryError) => Promise.reject(await this.#failed(error)));
-  }
-
-  /** Finds out whether a stored function has changed the session's state. */
-  #succeeded(statement: Statement): Promise<void> | undefined {
-    this.#noteStatus();
-    const { kind } = statement;
-    if (this.#baseline === undefined) {
-      // Nothing will tell, so it may have.
-      if (kind !== "schema" && callsRoutine(statement, this.dialect)) this.stateChanged = true;
-      return undefined;
-    }
-    // MySQL flags no change at the end of rows.
-    if (this.#server.isMariaDb || kind !== "read") return undefined;
-    return callsRoutine(statement, this.dialect) ? this.#refreshStatus() : undefined;
-  }
-
-  async #readStatus(): Promise<void> {
-    // A proxy answers a ping by itself, so there it takes a statement.
-    if (this.#baseline === undefined) await command(this.client, "DO 0");
-    else if ((await readStatus(this.client)) & STATE_CHANGED) this.stateChanged = true;
-    this.#noteStatus();
-  }
-
-  #refreshStatus(): Promise<void> {
-    return this.#readStatus().catch((error) => this.#lose(error));
-  }
-
-  /** An error carries no status flags, yet it may have ended or begun a transaction. */
-  async #failed(error: QueryError, statement?: Statement): Promise<Error> {
-    // The pool's own refusal, of something that it has not sent.
-    if (error instanceof SqlError) return error;
-    // Nor is a stored function's change of state flagged later.
-    if (statement && callsRoutine(statement, this.dialect)) this.stateChanged = true;
-    if (endsConnection(error)) this.#lose(error);
-    else if (!this.#autocommits || statement?.kind === "other") await this.#refreshStatus();
-    return toSqlError(
-      error,
-      statement?.text ?? "",
-      this.dialect.syntax,
-      this.#server.qualifiesKeys,
+    return work.catch(async (error: QueryError) =>
+      Promise.reject(await this.#status.failed(error)),
     );
   }
 

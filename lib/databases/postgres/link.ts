@@ -1,7 +1,6 @@
 import type { Socket } from "node:net";
 import type { DatabaseError } from "pg";
 import type { PostgresSettings } from "../../config/url-settings.js";
-import { PoolError } from "../../errors.js";
 import type {
   Activity,
   BatchProgress,
@@ -16,9 +15,9 @@ import { sqlError } from "../../sql/errors.js";
 import { scan } from "../../sql/text/scanner.js";
 import { HARMLESS, type Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, Row, SqlValue } from "../../sql/types.js";
-import { invalid } from "../../support/checks.js";
 import { ignore } from "../../support/timers.js";
-import { quoteName, rolesOf, untilClosed } from "../driver-support.js";
+import { untilClosed } from "../driver-support.js";
+import { Baseline, roleStatement } from "./baseline.js";
 import { createLogin, type Login, onFirstBytes, sendCancel } from "./client.js";
 import { PostgresCursor } from "./cursor.js";
 import { backslashDialect, dialect } from "./dialect.js";
@@ -30,7 +29,8 @@ import { Probe } from "./protocol/probe.js";
 import { askAhead } from "./protocol/question.js";
 import { saveClient, watchStreams } from "./protocol/raw.js";
 import { type Exchange, Wire } from "./protocol/wire.js";
-import { DISCARD_ALL_BUT_UNLISTEN, outlivesReset, type SessionSetUp } from "./session-state.js";
+import { ReportedSettings } from "./reported-settings.js";
+import { outlivesReset } from "./session-state.js";
 import { ImmutableFunctions } from "./statements/immutable-functions.js";
 import { askTypes, needsTypes } from "./statements/parameter-types.js";
 import { placeholdersOf } from "./statements/placeholders.js";
@@ -43,17 +43,8 @@ const IS_WRITABLE = `SELECT NOT pg_catalog.pg_is_in_recovery()
 /** The reported settings that decide what a literal means, once, when a statement is prepared. */
 const READS_LITERALS = /^(TimeZone|DateStyle|IntervalStyle|standard_conforming_strings)$/;
 
-/** PgBouncer applies these with SET, so a reset takes them back to the server's defaults. */
-const POOLER_SETS = ["TimeZone", "DateStyle", "client_encoding", "application_name"];
-const SET_CONFIG = "SELECT pg_catalog.set_config($1, $2, false)";
-
 const CALL = /^\s*CALL\b/i;
 const CLIENT_COPY = /^[\s;]*COPY\b.*\b(FROM|TO)\s+STD(IN|OUT)\b/s;
-
-interface ParameterStatus {
-  parameterName: string;
-  parameterValue: string;
-}
 
 interface LinkOptions {
   pgbouncer?: boolean;
@@ -69,27 +60,21 @@ export class PostgresLink implements Link {
   readonly #probe: Probe;
   readonly #functions = new ImmutableFunctions();
   readonly #pgbouncer: boolean;
-  readonly #setRole: string | undefined;
   readonly #openedAt = performance.now();
   readonly #ended = new AbortController();
-  /** The settings that the server reports. */
-  readonly #settings = new Map<string, string>();
-  /** What those that have changed were before. One that SET LOCAL changed drops out again. */
-  readonly #before = new Map<string, string | undefined>();
-  /** What they were at login. Absent until then. */
-  #initial: ReadonlyMap<string, string> | undefined;
+  readonly #settings: ReportedSettings;
+  readonly baseline: Baseline;
+  #loggedIn = false;
   #marked = false;
   #beyondReset = false;
   /** Whether anyone has had the client, and so may send on it unseen. */
   #rawGiven = false;
-  #afterReset: SessionSetUp | undefined;
 
   private constructor(login: Login, request: ConnectRequest, options: LinkOptions) {
     const { pg, client } = login;
     this.#login = login;
     this.#request = request;
     this.#pgbouncer = !!options.pgbouncer;
-    this.#setRole = options.setRole;
     this.#channel = {
       pg,
       protocol: client.connection,
@@ -100,7 +85,10 @@ export class PostgresLink implements Link {
       }),
     };
     this.#probe = new Probe(this.#channel.wire, !!options.exactFloats);
-    client.connection.on("parameterStatus", (status: ParameterStatus) => this.#note(status));
+    this.#settings = new ReportedSettings(client.connection, (name, value) =>
+      this.#settingChanged(name, value),
+    );
+    this.baseline = new Baseline(this.#command, this.#settings, options.setRole);
     client.connection.on("notice", (it: DatabaseError) => request.onNotice?.(toNotice(it)));
   }
 
@@ -127,7 +115,7 @@ export class PostgresLink implements Link {
       onFirstBytes(login.client, () => request.onContact?.());
       await login.client.connect();
       link.#probe.loggedIn(login.client.processID, link.#settings.get("server_version"));
-      if (link.#setRole) await link.#command(link.#setRole);
+      await link.baseline.establish();
       link.#ended.signal.throwIfAborted();
     } catch (error) {
       abort();
@@ -135,7 +123,7 @@ export class PostgresLink implements Link {
     } finally {
       signal.removeEventListener("abort", abort);
     }
-    link.#initial = new Map(link.#settings);
+    link.#loggedIn = true;
     link.stateChanged = false;
     return link;
   }
@@ -169,12 +157,12 @@ export class PostgresLink implements Link {
   }
 
   get stateChanged(): boolean {
-    return this.#marked || this.#before.size > 0;
+    return this.#marked || this.#settings.changed;
   }
 
   set stateChanged(changed: boolean) {
     this.#marked = changed;
-    if (this.#before.size > 0) this.#before.clear();
+    this.#settings.accept();
   }
 
   get cacheSize(): number {
@@ -283,34 +271,11 @@ export class PostgresLink implements Link {
     return this.#vetAlone(this.#functions.judge(statement));
   }
 
-  /** Makes `setUp` the last step of every reset. */
-  afterReset(setUp: SessionSetUp): void {
-    this.#afterReset = setUp;
-  }
-
   async reset(): Promise<void> {
     this.#channel.statements.dropAll();
-    const setUp = this.#afterReset;
-    const discarded = setUp?.listens ? this.#discardAllButChannels() : this.#command("DISCARD ALL");
-    if (!this.pipelines || setUp?.listens) await discarded;
-    await Promise.all([discarded, this.#setRole && this.#command(this.#setRole)]);
-    for (const name of POOLER_SETS) {
-      const value = this.#initial!.get(name);
-      if (value !== undefined && value !== this.#settings.get(name)) {
-        await this.#command(SET_CONFIG, [name, value]);
-      }
-    }
+    await this.baseline.discard(this.pipelines);
     this.#probe.undone();
-    if (!setUp?.listens) return setUp?.repeat();
-    // In one transaction, so that no notification falls between the two.
-    await this.#command("BEGIN");
-    await this.#command("UNLISTEN *");
-    await setUp.repeat();
-    await this.#command("COMMIT");
-  }
-
-  async #discardAllButChannels(): Promise<void> {
-    for (const sql of DISCARD_ALL_BUT_UNLISTEN) await this.#command(sql);
+    await this.baseline.setUpAgain();
   }
 
   cancel(): Promise<void> {
@@ -421,12 +386,7 @@ export class PostgresLink implements Link {
   readonly #command = async (text: string, params: SqlValue[] = []): Promise<Row[]> =>
     (await this.run({ ...HARMLESS, kind: "local", text }, params)).rows;
 
-  #note({ parameterName: name, parameterValue: value }: ParameterStatus): void {
-    const last = this.#settings.get(name);
-    if (value === last) return;
-    this.#settings.set(name, value);
-    if (!this.#before.has(name)) this.#before.set(name, last);
-    else if (this.#before.get(name) === value) this.#before.delete(name);
+  #settingChanged(name: string, value: string): void {
     if (READS_LITERALS.test(name)) this.#channel.statements.dropAll();
     if (name === "standard_conforming_strings") {
       this.dialect = value === "off" ? backslashDialect : dialect;
@@ -435,7 +395,7 @@ export class PostgresLink implements Link {
 
   #lose(error: unknown): void {
     if (this.#ended.signal.aborted) return;
-    if (this.#initial) this.#request.onLost(error);
+    if (this.#loggedIn) this.#request.onLost(error);
     this.abort(error);
   }
 
@@ -447,23 +407,4 @@ export class PostgresLink implements Link {
 
 function syncAlone(resolve: () => void, reject: (error: unknown) => void): Exchange {
   return { write: (writer) => writer.sync(), end: (error) => (error ? reject(error) : resolve()) };
-}
-
-function roleStatement(settings: PostgresSettings, request: ConnectRequest): string | undefined {
-  const [role, another] = rolesOf(request);
-  if (role === undefined) return undefined;
-  if (another !== undefined) {
-    throw new PoolError(
-      "UNSUPPORTED",
-      "PostgreSQL has one role at a time: give a proxy or one role",
-    );
-  }
-  if (settings.pgbouncer) {
-    const message =
-      "with pgbouncer=true a role would pass to other clients: use SET LOCAL ROLE in a transaction";
-    throw new PoolError("UNSUPPORTED", message);
-  }
-  // Even in quotes, this name means the login's own rights.
-  if (role === "none") throw invalid('PostgreSQL has no role "none"');
-  return `SET ROLE ${quoteName(role, '"')}`;
 }

@@ -63,22 +63,3 @@ function namesState(code: string): boolean {
 export function outlivesReset(text: string): boolean {
   return BEYOND_RESET.test(text);
 }
-
-/** What PostgreSQL's manual gives as the parts of DISCARD ALL, less one. */
-export const DISCARD_ALL_BUT_UNLISTEN = [
-  "CLOSE ALL",
-  "SET SESSION AUTHORIZATION DEFAULT",
-  "RESET ALL",
-  "DEALLOCATE ALL",
-  "SELECT pg_catalog.pg_advisory_unlock_all()",
-  "DISCARD PLANS",
-  "DISCARD TEMP",
-  "DISCARD SEQUENCES",
-];
-
-/** State that a session gets again after each reset. */
-export interface SessionSetUp {
-  repeat(): Promise<void>;
-  /** Whether it has a LISTEN, which must hold during the reset too. */
-  readonly listens: boolean;
-}

@@ -6,7 +6,14 @@ import { Tracer } from "../../support/tracer.js";
 import { emitSafely, warnUnheard } from "../stand-in/errors.js";
 import type { DropInOptions } from "../stand-in/options.js";
 import { callEach } from "../stand-in/set-up.js";
-import { type Arguments, asExecute, asQuery, type Callback, Command } from "./calls/command.js";
+import {
+  type Arguments,
+  asExecute,
+  asQuery,
+  type Callback,
+  Command,
+  type Reply,
+} from "./calls/command.js";
 import { Borrowed } from "./connections/borrowed.js";
 import { toMysql2Error } from "./errors.js";
 import { readOptions } from "./options.js";
@@ -128,10 +135,12 @@ export class CallbackPool extends EventEmitter {
   readonly #released = (connection: Borrowed): void => this.#notify("release", connection);
 
   #submit(command: Command): Query {
-    const outcome = this.borrow().then((connection) =>
-      connection.runAlone(command, this.#config.connectionConfig),
-    );
-    return command.answer(outcome, warnUnheard);
+    return command.answer(this.#runAlone(command), warnUnheard);
+  }
+
+  async #runAlone(command: Command): Promise<Reply> {
+    const connection = await this.borrow();
+    return await connection.runAlone(command, this.#config.connectionConfig);
   }
 
   #listeners(event: string): ((...args: unknown[]) => unknown)[] {

@@ -4,7 +4,7 @@ import { controlOf } from "../../pool/extension.js";
 import type { CreateRequest } from "../../pool/grab-options.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import type { Connection } from "../../sql/connection.js";
-import { runHook } from "../../sql/session/cleanup.js";
+import { runHook } from "../../sql/session/hooks.js";
 import { SqlSession } from "../../sql/session/sql-session.js";
 import { SqlPool } from "../../sql/sql-pool.js";
 import type { Session } from "../../sql/types.js";

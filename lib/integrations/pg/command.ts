@@ -28,6 +28,8 @@ export type Arguments = [query: string | Config, values?: unknown, callback?: Ca
 /** The arguments of one call of `query`, as they were when it was made. */
 export class Command {
   readonly query: string | Config;
+  /** All that `query` holds, if that is just text. pg takes this faster than an object. */
+  readonly plainText: string | undefined;
   readonly submittable: Submittable | undefined;
   readonly values: unknown;
   readonly callback: Callback | undefined;
@@ -47,6 +49,8 @@ export class Command {
       // Template libraries give these by getters, which a spread would miss.
       const { text, name, values: own, callback: ownCallback, query_timeout, ...rest } = query;
       query = { ...rest, text, name };
+      const isPlain = typeof text === "string" && !name && Object.keys(rest).length === 0;
+      if (isPlain) this.plainText = text;
       values ||= own;
       callback ||= ownCallback;
       this.timeoutMs = Number(query_timeout) || undefined;
@@ -71,6 +75,11 @@ export class Command {
   /** Whether it goes on only as fast as its owner reads or writes. */
   get isStream(): boolean {
     return this.submittable !== undefined && !(this.submittable instanceof pg.Query);
+  }
+
+  /** Its time limit, given the one for commands that name none. A stream has no limit. */
+  limitMs(fallbackMs: number): number {
+    return this.isStream ? Infinity : (this.timeoutMs ?? fallbackMs);
   }
 
   statement(dialect: Dialect): Statement {

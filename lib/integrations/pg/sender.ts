@@ -98,7 +98,7 @@ export class Sender {
       this.#end = end;
       try {
         if (submittable) client.query(submittable, callback);
-        else client.query(query, values, done);
+        else client.query(command.plainText ?? query, values, done);
         command.handed = true;
       } catch (error) {
         // pg takes it for a query in flight.

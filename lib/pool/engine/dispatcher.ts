@@ -39,7 +39,8 @@ export class Dispatcher<C> {
   wait(request: Request<C>, now: number, origin: Origin | undefined): Promise<Lease<C>> {
     return new Promise((resolve, reject) => {
       const { slots, waiters, limits, settings, events } = this.needs;
-      const context = request.tag !== "" || events.active ? currentContext() : undefined;
+      const runsForCaller = request.tag !== "" || events.wants("grab") || events.wants("timeout");
+      const context = runsForCaller ? currentContext() : undefined;
       const waiter = new Waiter(request, now, origin, context, resolve, reject);
       // The usual case under load: nothing can be done for it until somebody releases.
       const mustQueue = slots.busy.size >= limits.max && waiters.blocks(request);
@@ -156,6 +157,6 @@ export class Dispatcher<C> {
   #noteWait(): void {
     const { totals, events, waiters } = this.needs;
     totals.waits++;
-    if (events.active) events.emit("wait", { waiting: waiters.size });
+    if (events.wants("wait")) events.emit("wait", { waiting: waiters.size });
   }
 }

@@ -31,7 +31,7 @@ export class Handover<C> {
   /** For a grab that did not wait. */
   lend(slot: Slot<C>, request: Request<C>, now: number, origin: Origin | undefined): Lease<C> {
     const lease = this.#createLease(slot, request, now, origin, slot.tag);
-    if (this.needs.events.active) this.#announce(slot, 0);
+    if (this.needs.events.wants("grab")) this.#announce(slot, 0);
     return lease;
   }
 
@@ -105,7 +105,7 @@ export class Handover<C> {
     totals.totalWaitMs += waitMs;
     if (waitMs > totals.maxWaitMs) totals.maxWaitMs = waitMs;
     waiter.resolve(this.#createLease(slot, waiter.request, now, waiter.origin, foundTag));
-    if (events.active) inContext(waiter.context, () => this.#announce(slot, waitMs));
+    if (events.wants("grab")) inContext(waiter.context, () => this.#announce(slot, waitMs));
   }
 
   #createLease(

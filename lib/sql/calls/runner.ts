@@ -58,7 +58,12 @@ export interface Call<T> extends Omit<Bound, "values"> {
 /** Text, its values and options; or a template and options. */
 export type Arguments<O> = [sql: string | Sql, params?: readonly SqlValue[] | O, options?: O];
 
-export function bind<O>(dialect: Dialect, ...[sql, params, options]: Arguments<O>): [Bound, O?] {
+export function bind<O>(
+  dialect: Dialect,
+  sql: string | Sql,
+  params?: readonly SqlValue[] | O,
+  options?: O,
+): [Bound, O?] {
   if (!(sql instanceof Sql)) return [{ sql, values: checkValues(params, dialect) }, options];
   if (!Array.isArray(params)) return [compile(sql, dialect), (params as O | undefined) ?? options];
   if (params.length === 0) return [compile(sql, dialect), options];

@@ -2,7 +2,7 @@ import { type Context, inContext } from "../../support/context.js";
 import { after, ignore } from "../../support/timers.js";
 import type { Call } from "../calls/runner.js";
 import { NEVER_ABANDONED } from "../session/call-queue.js";
-import type { SqlSession } from "../session/sql-session.js";
+import type { Mode, SqlSession } from "../session/sql-session.js";
 import { toStatement } from "../text/statement.js";
 import type { History } from "./quick-reads.js";
 
@@ -57,10 +57,11 @@ export async function sendGroup(
 
   let unanswered = members.length;
   let settleLast = ignore;
-  const answer = (member: Member, settle: () => void): void => {
+  const answer = (member: Member, settle: (outcome: unknown) => void, outcome: unknown): void => {
+    if (member.state === "answered") return;
     member.state = "answered";
-    if (--unanswered > 0) settle();
-    else settleLast = settle;
+    if (--unanswered > 0) settle(outcome);
+    else settleLast = () => settle(outcome);
   };
 
   let lostOne = false;
@@ -69,28 +70,39 @@ export async function sendGroup(
     // Alone, only the statement that was running would have gone down with the connection.
     if (repeatable && lostOne) return sendAgain(member);
     lostOne = executor.loss !== undefined;
-    answer(member, () => member.reject(error));
+    answer(member, member.reject, error);
   };
-  const send = async (member: Member): Promise<void> => {
-    member.inFlight = true;
-    try {
-      const sending = (): Promise<unknown> =>
-        session.send(member.call, "alone", 0, NEVER_ABANDONED);
-      const result = await inContext(member.context, sending);
-      if (member.state !== "answered") answer(member, () => member.resolve(result));
-    } catch (error) {
+  const send = (member: Member, mode: Mode): Promise<void> => {
+    const fail = (error: unknown): void => {
       member.inFlight = false;
       failed(member, error);
+    };
+    member.inFlight = true;
+    try {
+      return inContext(member.context, () =>
+        session.send(member.call, mode, 0, NEVER_ABANDONED),
+      ).then((result) => answer(member, member.resolve, result), fail);
+    } catch (error) {
+      return Promise.resolve(fail(error));
     }
   };
 
   const sendAll = async (): Promise<unknown> => {
     for (const [index, member] of members.entries()) {
       if (member.state !== "waiting") continue;
-      if (link.pipelines) return link.pipeline!(() => Promise.all(members.slice(index).map(send)));
+      if (link.pipelines) {
+        // Only a session that commits each statement by itself pipelines.
+        if (index === members.length - 1) return await send(member, "plain");
+        return await link.pipeline!(() =>
+          Promise.all(members.slice(index).map((it) => send(it, "plain"))),
+        );
+      }
       // A new connection learns whether it may overlap statements from its first.
       if (repeatable && index > 0) sendAgain(member);
-      else await send(member).then(() => executor.rollback());
+      else {
+        await send(member, "alone");
+        await executor.rollback();
+      }
     }
   };
 

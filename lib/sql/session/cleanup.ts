@@ -1,11 +1,8 @@
-import { PoolError } from "../../errors.js";
 import type { Loan, Pooled } from "../../pool/extension.js";
 import { inNoContext } from "../../support/context.js";
-import { statementCalls } from "../calls/calls.js";
-import type { HookSession } from "../calls/queryable.js";
-import { DIALECT, RUN, type Runner } from "../calls/runner.js";
 import type { SqlPoolOptions } from "../options.js";
-import type { QueryOptions, Session } from "../types.js";
+import type { Session } from "../types.js";
+import { runHook } from "./hooks.js";
 import type { SqlSession } from "./sql-session.js";
 
 type Done = void | Promise<void>;
@@ -64,41 +61,4 @@ export class Cleanup {
       await this.settings.reset(it);
     });
   }
-}
-
-/** Runs `setup`, `applyTag` or `reset`. What it leaves is the session's proper state. */
-export async function runHook(
-  session: SqlSession,
-  hook: (session: HookSession) => unknown,
-): Promise<void> {
-  let ended = false;
-  const live = (): SqlSession => {
-    if (!ended) return session;
-    throw new PoolError("LEASE_RELEASED", "a hook's session ends with the hook. Await its work.");
-  };
-  const runner: Runner<QueryOptions> = {
-    [DIALECT]: session[DIALECT],
-    [RUN]: (call, options) => live()[RUN](call, options),
-  };
-  try {
-    // Bound, so that a hook may take them out of the session.
-    const calls = Object.entries(statementCalls).map(
-      ([name, call]: [string, (...args: never[]) => unknown]) => [name, call.bind(runner)],
-    );
-    await hook({
-      ...Object.fromEntries(calls),
-      get raw() {
-        return live().raw;
-      },
-    } as HookSession);
-  } finally {
-    ended = true;
-  }
-  session.keepRaw();
-  if (!session.settled) {
-    // Rolling back would undo settings, on PostgreSQL.
-    await session.enqueue(() => session.executor.commit());
-    await session.settle();
-  }
-  session.executor.changed = false;
 }

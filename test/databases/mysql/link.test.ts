@@ -5,20 +5,13 @@ import { mysqlSettings } from "../../../lib/config/url-settings.js";
 import { dialect } from "../../../lib/databases/mysql/dialect.js";
 import { MySqlLink } from "../../../lib/databases/mysql/link.js";
 import { toStatement } from "../../../lib/sql/text/statement.js";
+import { requestFor } from "../../support/connect-request.js";
 import { useDatabase, useRelay } from "../../support/fixtures.js";
 import { useProxy } from "./proxy.js";
 
 async function useLink(text: string, onContact?: () => void) {
   const url = new ConnectionUrl(text);
-  const link = await MySqlLink.connect(mysqlSettings(url), {
-    host: url.hosts[0],
-    user: url.user,
-    password: async () => url.password,
-    signal: new AbortController().signal,
-    driverOptions: {},
-    onLost() {},
-    onContact,
-  });
+  const link = await MySqlLink.connect(mysqlSettings(url), requestFor(url, { onContact }));
   onTestFinished(() => link.abort());
   return link;
 }

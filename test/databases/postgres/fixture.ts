@@ -4,6 +4,7 @@ import { postgresSettings } from "../../../lib/config/url-settings.js";
 import { PostgresLink } from "../../../lib/databases/postgres/link.js";
 import type { ConnectRequest } from "../../../lib/sql/driver.js";
 import { toStatement } from "../../../lib/sql/text/statement.js";
+import { requestFor } from "../../support/connect-request.js";
 import { createDatabase, type TestDatabase } from "../../support/database.js";
 
 /** Makes pools of one connection, unless told otherwise, that are closed after each test. */
@@ -41,15 +42,7 @@ export function changed(url: string, parts: Partial<URL>): string {
 /** A bare link, for what the pool does not show. It is dropped after the test. */
 export async function openLink(url: string, request?: Partial<ConnectRequest>) {
   const parsed = new ConnectionUrl(url);
-  const link = await PostgresLink.connect(postgresSettings(parsed), {
-    host: parsed.hosts[0],
-    user: parsed.user,
-    password: async () => parsed.password,
-    signal: new AbortController().signal,
-    driverOptions: {},
-    onLost() {},
-    ...request,
-  });
+  const link = await PostgresLink.connect(postgresSettings(parsed), requestFor(parsed, request));
   onTestFinished(() => link.abort());
   return Object.assign(link, {
     sql: (sql: string) => link.run(toStatement(sql, link.dialect), []),

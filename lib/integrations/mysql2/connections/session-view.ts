@@ -208,12 +208,16 @@ export abstract class SessionView extends EventEmitter {
     );
   }
 
-  protected async enqueue<T>(
+  protected enqueue<T>(
     work: (executor: Executor) => Promise<T>,
     timeoutMs?: number,
     sql?: string,
   ): Promise<T> {
-    this.refuseIfEnded();
+    try {
+      this.refuseIfEnded();
+    } catch (error) {
+      return Promise.reject(error);
+    }
     const session = this.#session;
     const queued = (): Promise<T> => work(session.executor);
     const limits = { timeoutMs: timeoutMs ?? this.timeoutMs };
@@ -248,18 +252,18 @@ export abstract class SessionView extends EventEmitter {
     this.enqueue(() => this.#send(HARMLESS, () => Promise.resolve(void close()))).catch(ignore);
   }
 
-  async #send<T>(statement: Script, work: () => Promise<T>): Promise<T> {
+  #send<T>(statement: Script, work: () => Promise<T>): Promise<T> {
     const { executor } = this.#session;
     const link = executor.link as MySqlLink;
-    try {
-      return await executor.watch(statement, () => link.follow(statement, work));
-    } catch (error) {
+    const sending = executor.watch(statement, () => link.follow(statement, work));
+    if (!statement.begins) return sending;
+    return sending.catch((error: unknown) => {
       // The executor never saw this transaction: one call began it and lost it.
-      if (statement.begins && error instanceof SqlError && link.dialect.isRetryable(error)) {
+      if (error instanceof SqlError && link.dialect.isRetryable(error)) {
         executor.failTransaction(error, true);
       }
       throw error;
-    }
+    });
   }
 }
 

@@ -82,9 +82,7 @@ export class Borrowed extends ClientView {
     } catch (error) {
       return Promise.reject(error);
     }
-    const timeoutMs = command.isStream
-      ? Infinity
-      : (command.timeoutMs ?? (queryTimeoutMs || this.#lease.queryTimeoutMs));
+    const timeoutMs = command.limitMs(queryTimeoutMs || this.#lease.queryTimeoutMs);
     const work = (task: Task): Promise<unknown> => this.#send(command, task, callback);
     return session.enqueueTraced(command.text, work, { timeoutMs });
   }

@@ -48,7 +48,7 @@ export class NewClient extends ClientView {
       for (const command of settings) await sender.hand(command);
     };
     const listens = settings.some(({ text }) => /\bLISTEN\b/i.test(text));
-    sender.link.afterReset({ repeat, listens });
+    sender.link.baseline.keep({ repeat, listens });
   }
 
   /** Gives a borrower what the listeners have put on this client, such as a `query` that logs. */
@@ -82,9 +82,7 @@ export class NewClient extends ClientView {
     this.#setUp.refuseIfEnded();
     this.#setUp.called();
     const sender = this.#sender;
-    const timeoutMs = command.isStream
-      ? undefined
-      : (command.timeoutMs ?? (queryTimeouts.get(sender.client) || undefined));
+    const timeoutMs = command.limitMs(queryTimeouts.get(sender.client) || Infinity);
     return this.#session.enqueueTraced(
       command.text,
       async (task) => {

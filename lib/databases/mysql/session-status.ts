@@ -1,0 +1,87 @@
+import type { QueryError } from "mysql2";
+import { SqlError } from "../../errors.js";
+import type { Dialect } from "../../sql/driver.js";
+import type { Statement } from "../../sql/text/statement.js";
+import { type Client, command } from "./client.js";
+import { callsRoutine, dialect, literalBackslashDialect } from "./dialect.js";
+import { endsConnection, toSqlError } from "./errors.js";
+import {
+  AUTOCOMMIT,
+  IN_TRANSACTION,
+  NO_BACKSLASH_ESCAPES,
+  readStatus,
+  STATE_CHANGED,
+} from "./protocol/status.js";
+import type { Server } from "./server.js";
+
+/** Follows the flags that come with the server's replies, and asks where a reply has none. */
+export class SessionStatus {
+  /** Whether the session has, or may have, changed. Cleared from outside. */
+  changed = false;
+
+  /** @param isTracked - Whether the server itself answers, and flags changes of state. */
+  constructor(
+    private readonly client: Client,
+    private readonly server: Server,
+    private readonly isTracked: boolean,
+    private readonly lost: (error: unknown) => void,
+  ) {
+    this.ignoreFlag();
+  }
+
+  get dialect(): Dialect {
+    return this.client.serverStatus & NO_BACKSLASH_ESCAPES ? literalBackslashDialect : dialect;
+  }
+
+  get inTransaction(): boolean {
+    return !!(this.client.serverStatus & IN_TRANSACTION);
+  }
+
+  get autocommits(): boolean {
+    return (this.client.serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT;
+  }
+
+  /** For a change that was the link's own. */
+  ignoreFlag(): void {
+    this.client.serverStatus &= ~STATE_CHANGED;
+  }
+
+  /** Takes the flag down, since an error leaves the flags as they were and it would count twice. */
+  readonly noteFlag = (): void => {
+    if (!(this.client.serverStatus & STATE_CHANGED)) return;
+    this.ignoreFlag();
+    this.changed = true;
+  };
+
+  async read(): Promise<void> {
+    // A proxy answers a ping by itself, so there it takes a statement.
+    if (!this.isTracked) await command(this.client, "DO 0");
+    else if ((await readStatus(this.client)) & STATE_CHANGED) this.changed = true;
+    this.noteFlag();
+  }
+
+  /** Finds out whether a stored function has changed the session's state. */
+  succeeded(statement: Statement): Promise<void> | undefined {
+    this.noteFlag();
+    const { kind } = statement;
+    if (!this.isTracked) {
+      // Nothing will tell, so it may have.
+      if (kind !== "schema" && callsRoutine(statement, this.dialect)) this.changed = true;
+      return undefined;
+    }
+    // MySQL flags no change at the end of rows.
+    if (this.server.isMariaDb || kind !== "read") return undefined;
+    return callsRoutine(statement, this.dialect) ? this.read().catch(this.lost) : undefined;
+  }
+
+  /** Gives the caller's error. It came with no flags, yet may have ended or begun a transaction. */
+  async failed(error: QueryError, statement?: Statement): Promise<Error> {
+    // The pool's own refusal, of something that it has not sent.
+    if (error instanceof SqlError) return error;
+    // Nor is a stored function's change of state flagged later.
+    if (statement && callsRoutine(statement, this.dialect)) this.changed = true;
+    if (endsConnection(error)) this.lost(error);
+    else if (!this.autocommits || statement?.kind === "other") await this.read().catch(this.lost);
+    return toSqlError(error, statement?.text ?? "", this.dialect.syntax, this.server.qualifiesKeys);
+  }
+}
