@@ -10,7 +10,8 @@ export type PoolErrorCode =
   | "LEASE_RELEASED"
   | "INVALID_CONFIG"
   | "UNSUPPORTED"
-  | "DRIVER_MISSING";
+  | "DRIVER_MISSING"
+  | "NO_REPLICA";
 
 /** A failure of the pool or of its settings. Branch on `code`: the message is for people. */
 export class PoolError extends Error {
@@ -43,7 +44,8 @@ export type SqlErrorCode =
   | "INVALID_CONVERSION"
   | "RESULT_CLOSED"
   | "NO_ROWS"
-  | "TOO_MANY_ROWS";
+  | "TOO_MANY_ROWS"
+  | "READ_ONLY";
 
 /**
  * What a server's refusal means, in the same words for every database.

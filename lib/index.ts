@@ -11,6 +11,7 @@ export { ConnectionPool } from "./pool/connection-pool.js";
 export { BusyOption, DestroyMode, PoolType, Purity } from "./pool/constants.js";
 export type { DestroyReason, PoolEventDetails, PoolEvents } from "./pool/events.js";
 export { Lease } from "./pool/lease.js";
+export type { PoolGroup } from "./pool/pool-group.js";
 export type { PoolOptions } from "./pool/options.js";
 export type { CreateRequest, Credentials, GrabOptions } from "./pool/grab-options.js";
 export { StatelessConnectionPool } from "./pool/stateless-connection-pool.js";

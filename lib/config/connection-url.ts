@@ -1,7 +1,25 @@
 import { posix } from "node:path";
 import { inspect } from "node:util";
-import { decode, invalidUrl, parseUrl, restating, type UrlParts } from "./parse-url.js";
+import {
+  decode,
+  invalidUrl,
+  parseUrl,
+  restating,
+  type UrlParts,
+  withOneHost,
+} from "./parse-url.js";
 import { type ConnectionSettings, isRecord, partsOf } from "./settings-object.js";
+
+/**
+ * The same URL, for one of its hosts.
+ * @internal
+ */
+export let withHost: (url: ConnectionUrl, host: ConnectionUrl["hosts"][number]) => ConnectionUrl;
+
+/** Parts that need no reading, on their way through the constructor. */
+class Parsed {
+  constructor(readonly parts: UrlParts) {}
+}
 
 /**
  * Where a database is and how to log in:
@@ -43,9 +61,7 @@ export class ConnectionUrl {
    * @throws `PoolError`: `UNSUPPORTED` for an unknown scheme, else `INVALID_CONFIG`.
    */
   constructor(text: string | ConnectionSettings) {
-    const parts = (this.#parts = isRecord(text)
-      ? restating(() => partsOf(text as ConnectionSettings))
-      : parseUrl(text as string));
+    const parts = (this.#parts = read(text));
     this.protocol = parts.protocol;
     this.user = parts.user ?? this.getParameter("user");
     this.host = parts.hosts[0]?.host;
@@ -102,6 +118,7 @@ export class ConnectionUrl {
   }
 
   static {
+    withHost = (url, host) => new ConnectionUrl(new Parsed(withOneHost(url.#parts, host)) as never);
     // Defined here to keep Node's types out of the declarations.
     Object.defineProperty(this.prototype, inspect.custom, {
       value(this: ConnectionUrl) {
@@ -109,4 +126,10 @@ export class ConnectionUrl {
       },
     });
   }
+}
+
+function read(given: unknown): UrlParts {
+  if (given instanceof Parsed) return given.parts;
+  if (isRecord(given)) return restating(() => partsOf(given as unknown as ConnectionSettings));
+  return parseUrl(given as string);
 }

@@ -92,6 +92,17 @@ export function withParameters(parts: UrlParts, parameters: Parameter[]): UrlPar
   return { ...parts, parameters, printableQuery, printable };
 }
 
+/** The same URL, for one of its hosts. */
+export function withOneHost(parts: UrlParts, host: Host): UrlParts {
+  const list = /(?<=\/\/(?:[^/?]*@)?)[^/?@]*(?=[/?]|$)/;
+  const printable = parts.printable.replace(list, () => addressOf(host));
+  return parts.hosts.length === 1 ? parts : { ...parts, hosts: [host], port: host.port, printable };
+}
+
+export function addressOf({ host, port }: Host): string {
+  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
+
 /** Percent-decodes one part of a URL. `what` names it in errors. */
 export function decode(text: string, what: string): string {
   try {

@@ -4,7 +4,7 @@ import { aFunction, check, checkOptions } from "../support/checks.js";
 import { within } from "../support/timers.js";
 import { defineCalls } from "./calls/calls.js";
 import type { Queryable } from "./calls/queryable.js";
-import { bind, type Bound, type Call, DIALECT, HOLD, RUN } from "./calls/runner.js";
+import { bind, type Bound, type Call, DIALECT, type HeldWork, HOLD, RUN } from "./calls/runner.js";
 import type { Dialect } from "./driver.js";
 import { atCaller } from "./errors.js";
 import {
@@ -229,10 +229,7 @@ export class Connection<Raw = unknown> extends Lease<Session> {
   }
 
   /** @internal */
-  [HOLD](
-    work: (connection: Connection, limits?: QueryOptions) => Promise<void>,
-    options?: QueryOptions,
-  ): Promise<void> {
+  [HOLD](_bound: Bound, work: HeldWork, options?: QueryOptions): Promise<void> {
     return work(this, options);
   }
 

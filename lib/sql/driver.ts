@@ -50,6 +50,8 @@ export interface Dialect {
   isRetryable(error: SqlError): boolean;
   /** The server refused a write because it, or the transaction, is read-only. */
   isReadOnly(error: SqlError): boolean;
+  /** The server takes logins but no work, as a node that is cut off from its cluster does. */
+  isNotReady?(error: SqlError): boolean;
 }
 
 /** A setting, lock or subscription that a release undoes. */
@@ -170,7 +172,9 @@ export interface Link {
    * the lease has ended, what only its borrower could finish may cost the connection instead.
    */
   ping(leaseEnded?: boolean): Promise<void>;
+  /** Rejects, like `checkReady`, if the server takes no work at all. */
   isWritable(): Promise<boolean>;
+  checkReady?(): Promise<void>;
   /** Returns the session to how `connect` left it, role included. No transaction is open. */
   reset(): Promise<void>;
   /**

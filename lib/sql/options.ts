@@ -41,7 +41,7 @@ export interface SqlPoolOptions extends StatelessPoolOptions {
   silenceTimeoutMs?: number;
   /** The most rows that a query gives; 0 for all. Default: 0. */
   maxRows?: number;
-  /** How many rows a {@link ResultSet} fetches at a time. Default: the URL's, or 100. */
+  /** How many rows a `ResultSet` fetches at a time. Default: the URL's, or 100. */
   fetchSize?: number;
   /** In place of the URL's password. A function is asked at each login, so tokens can rotate. */
   password?: string | (() => string | Promise<string>) | undefined;

@@ -13,7 +13,7 @@ import { aName, anObject, check, checkOptions, pick } from "../support/checks.js
 import { unobserved } from "../support/observer.js";
 import { defineCalls } from "./calls/calls.js";
 import type { HookSession, Queryable } from "./calls/queryable.js";
-import { type Call, DIALECT, HOLD, RUN } from "./calls/runner.js";
+import { type Bound, type Call, DIALECT, type HeldWork, HOLD, RUN } from "./calls/runner.js";
 import { Connection } from "./connection.js";
 import type { Dialect, Driver } from "./driver.js";
 import { connectionLost } from "./errors.js";
@@ -36,7 +36,10 @@ import { Cleanup } from "./session/cleanup.js";
 import { runHook } from "./session/hooks.js";
 import { type SqlSession, toSqlSession } from "./session/sql-session.js";
 import type { Source } from "./session/tracing.js";
-import type { QueryOptions, Session } from "./types.js";
+import type { Session } from "./types.js";
+
+/** @internal */
+export const ROUTER = Symbol("router");
 
 /**
  * A pool of database sessions, with one SQL interface for every database. Make one with
@@ -74,7 +77,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
     const isolate = <T>(work: () => T): T => (ambient ? ambient.outside(work) : work());
     const factory = new SessionFactory(driver, url, options, {
       moved: (to) => this.#failover.moved(to),
-      turnedReadOnly: (session) => this.#failover.turnedReadOnly(session),
+      turnedUnfit: (session) => this.#failover.turnedUnfit(session),
       notice: (notice) => control.events.emit("notice", notice),
       source: () => source,
       keepsState: resetMode === "never",
@@ -163,6 +166,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       ambient,
       pipeline: this.#pipeline,
       appliesTags: () => this.#appliesTags(),
+      host: () => factory.host,
     });
     if (options.setup || this.#overrides("setup")) this.#needOwnSession("setup");
     if (this.#appliesTags()) this.#needOwnSession("applyTag");
@@ -241,6 +245,11 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
   }
 
   /** @internal */
+  get [ROUTER](): Router {
+    return this.#router;
+  }
+
+  /** @internal */
   get [DIALECT](): Dialect {
     return this.#driver.dialect;
   }
@@ -251,10 +260,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
   }
 
   /** @internal */
-  [HOLD](
-    work: (connection: Connection, limits?: QueryOptions) => Promise<void>,
-    options?: PoolQueryOptions,
-  ): Promise<void> {
+  [HOLD](_bound: Bound, work: HeldWork, options?: PoolQueryOptions): Promise<void> {
     return this.#router.hold(work, options);
   }
 

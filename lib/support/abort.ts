@@ -18,6 +18,16 @@ export function onAbort(signal: AbortSignal, callback: () => void): () => void {
   };
 }
 
+/** Settles as `work` does, or rejects with the signal's reason if that comes first. */
+export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (signal === undefined) return work;
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const unwatch = onAbort(signal, () => reject(signal.reason));
+    work.finally(unwatch).then(resolve, reject);
+  });
+}
+
 function notify(this: AbortSignal): void {
   for (const callback of watchers.get(this) ?? []) callback();
 }

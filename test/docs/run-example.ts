@@ -4,6 +4,7 @@ import ts from "typescript";
 import { expect, onTestFinished, vi } from "vitest";
 import * as grabpool from "grabpool";
 import "grabpool/di";
+import { createReplicaSet } from "grabpool/replicas";
 import { container } from "tsyringe";
 
 const AsyncFunction = (async () => {}).constructor as FunctionConstructor;
@@ -36,6 +37,12 @@ export async function runExample(code: string, url: string): Promise<void> {
   const replaced: Record<string, object> = {
     "node:net": { connect: () => net.connect(otherPort, "127.0.0.1") },
     tsyringe: { container: container.createChildContainer() },
+    "grabpool/replicas": {
+      createReplicaSet(...[address, options]: Parameters<typeof createReplicaSet>) {
+        createReplicaSet(address, options);
+        return createReplicaSet(url, options);
+      },
+    },
     grabpool: {
       createPool(...[address, options]: Parameters<typeof grabpool.createPool>) {
         // This checks the address and opens nothing.

@@ -4,6 +4,7 @@ import { callsUnknown } from "../../sql/text/function-calls.js";
 import { scan } from "../../sql/text/scanner.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { quoteName } from "../driver-support.js";
+import { NOT_READY } from "./errors.js";
 
 /**
  * What the server's own flag misses: user variables set in a query, and named locks.
@@ -75,6 +76,7 @@ export const dialect: Dialect = {
   isRepeatable: (code) => !NOT_REPEATABLE.test(code),
   isRetryable: isConflict,
   isReadOnly: ({ kind }) => kind === "readOnly",
+  isNotReady: ({ errno }) => errno === NOT_READY,
 };
 
 /** For a session whose `sql_mode` has NO_BACKSLASH_ESCAPES. */

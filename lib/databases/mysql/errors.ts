@@ -6,6 +6,8 @@ import { adviseOnTransport, isCertificateError } from "../driver-support.js";
 import { constraintOf, kindOf } from "./error-kinds.js";
 
 export const TOO_MANY_STATEMENTS = 1461;
+/** A Galera node answers so while it is no part of a working cluster. */
+export const NOT_READY = 1047;
 export const SYNTAX_ERROR = 1064;
 const PACKET_TOO_LARGE = 1153;
 
@@ -14,8 +16,10 @@ const PERMANENT = new Set([
   1044, 1045, 1049, 1130, 1251, 1698, 1820, 1862, 1959, 3118, 3159, 3523, 3530, 3955, 4151,
 ]);
 
-/** The server hangs up after these: shutdown, oversized packet, killed. */
-const FINAL = new Set([1053, PACKET_TOO_LARGE, 1927]);
+/** A Galera node that is cut off gives this for a commit which the other nodes may have made. */
+const ERROR_DURING_COMMIT = 1180;
+/** After these, the session's fate is unknown, or the server hangs up: shutdown, too large, killed. */
+const FINAL = new Set([ERROR_DURING_COMMIT, 1053, PACKET_TOO_LARGE, 1927]);
 /** MySQL hangs up after this one too. On MariaDB, the number is for a missing trigger. */
 const IDLE_TOO_LONG = 4031;
 /** mysql2 will not fetch the key for a login without TLS. The code of that error varies. */

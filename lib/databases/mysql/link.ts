@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import type { PrepareStatementInfo, Query, QueryError } from "mysql2";
 import type { MySqlSettings } from "../../config/url-settings.js";
+import type { SqlError } from "../../errors.js";
 import type {
   Activity,
   BatchProgress,
@@ -28,6 +29,7 @@ import {
   saveClient,
 } from "./client.js";
 import { MySqlCursor } from "./cursor.js";
+import { NOT_READY } from "./errors.js";
 import { Executions, LAST_PREPARED } from "./protocol/execute.js";
 import { together } from "./protocol/together.js";
 import type { Server } from "./server.js";
@@ -36,6 +38,7 @@ import { StatementCache } from "./statement-cache.js";
 import { readTimestamps } from "./timestamps.js";
 import { FOR_CURSOR, forQuery, type Reading, toOutcome } from "./values.js";
 
+const READ_ONLY = "SELECT @@read_only AS a, @@innodb_read_only AS b";
 const KEEPS_CONTEXT = /^\s*(CALL\b|DO\b|SET\s+@\w[^,]*$)/i;
 
 export class MySqlLink implements Link {
@@ -100,6 +103,10 @@ export class MySqlLink implements Link {
 
   get socket(): Socket {
     return this.client.stream;
+  }
+
+  get isMariaDb(): boolean {
+    return this.#server.isMariaDb;
   }
 
   get cacheSize(): number {
@@ -264,9 +271,18 @@ export class MySqlLink implements Link {
   }
 
   async isWritable(): Promise<boolean> {
-    const [row] = await this.#command<Row[]>("SELECT @@read_only AS a, @@innodb_read_only AS b");
+    const ask = (): Promise<[void, Row[]]> =>
+      Promise.all([this.checkReady(), this.#command<Row[]>(READ_ONLY)]);
+    const [, [row]] = await (this.#baseline?.overlaps ? together(this.client, ask) : ask());
     // Newer MariaDB answers with a word.
     return Object.values(row!).every((flag) => flag === 0 || flag === "OFF");
+  }
+
+  /** A Galera node that is not ready still answers a ping, and a SELECT with no table. */
+  checkReady(): Promise<void> {
+    return this.#command<void>("DO 0").catch((error: SqlError) => {
+      if (error.errno === NOT_READY) throw error;
+    });
   }
 
   async reset(): Promise<void> {

@@ -14,6 +14,7 @@ import {
 } from "tsyringe";
 import { aFunction, aName, anObject, check, checkOptions, invalid } from "../../support/checks.js";
 import { ConnectionPool } from "../../pool/connection-pool.js";
+import { isPoolGroup } from "../../pool/pool-group.js";
 import { StatelessConnectionPool } from "../../pool/stateless-connection-pool.js";
 import { calls } from "../../sql/calls/calls.js";
 import type { Queryable } from "../../sql/calls/queryable.js";
@@ -50,7 +51,8 @@ class Holder {
   pool: AnyPool | undefined;
 
   hold(pool: unknown): void {
-    if (pool instanceof ConnectionPool && !owned.has(pool)) owned.add((this.pool = pool));
+    const isClosable = pool instanceof ConnectionPool || isPoolGroup(pool);
+    if (isClosable && !owned.has(pool)) owned.add((this.pool = pool));
   }
 
   async dispose(): Promise<void> {
@@ -62,7 +64,8 @@ class Holder {
  * Registers one pool for `container` and all its children. Disposing `container` closes it.
  *
  * With decorator metadata, the default pool also goes to parameters typed `ConnectionPool`,
- * `StatelessConnectionPool` or `SqlPool`, and any pool to parameters of its own class.
+ * `StatelessConnectionPool` or `SqlPool`, and any pool to parameters of its own class. A replica
+ * set can be registered too, and those parameters then get its primary.
  *
  * @param name - Leave it out for the default pool.
  */
@@ -81,7 +84,8 @@ export function registerPool(
     if (making) throw invalid(`the "${name}" pool depends on itself`);
     making = true;
     try {
-      holder.hold((pool = checkPool(make(), ConnectionPool, name)));
+      const made = make();
+      holder.hold((pool = isPoolGroup(made) ? made : checkPool(made, ConnectionPool, name)));
       return pool;
     } finally {
       making = false;
@@ -97,7 +101,10 @@ export function registerPool(
   if (name !== DEFAULT_NAME) return;
   for (const type of [ConnectionPool, StatelessConnectionPool, SqlPool]) {
     container.register(type as InjectionToken, {
-      useFactory: () => checkPool(obtain(), type, name),
+      useFactory() {
+        const made = obtain();
+        return checkPool(isPoolGroup(made) ? made.pools[0] : made, type, name);
+      },
     });
   }
 }

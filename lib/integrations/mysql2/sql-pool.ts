@@ -75,7 +75,7 @@ export class Mysql2SqlPool extends SqlPool {
     // The hook needs a queue, and the session's own would wait for this call.
     const inner = new SqlSession(executor.link, host, {
       source: () => source,
-      turnedReadOnly() {},
+      turnedUnfit() {},
     });
     try {
       await executor.reset();

@@ -1,9 +1,15 @@
-import { type BatchObservableCallback, type MeterProvider, metrics } from "@opentelemetry/api";
-import { ConnectionPool } from "../../pool/connection-pool.js";
+import {
+  type BatchObservableCallback,
+  type Meter,
+  type MeterProvider,
+  metrics,
+} from "@opentelemetry/api";
+import type { ConnectionPool } from "../../pool/connection-pool.js";
 import type { PoolEvents } from "../../pool/events.js";
 import { statusOf } from "../../pool/extension.js";
 import type { Lease } from "../../pool/lease.js";
-import { check, checkOptions, rule } from "../../support/checks.js";
+import { type PoolGroup, poolsOf } from "../../pool/pool-group.js";
+import { checkOptions, rule } from "../../support/checks.js";
 import { version } from "../../version.js";
 import { createInstruments } from "./instruments.js";
 
@@ -13,7 +19,6 @@ export interface InstrumentPoolOptions {
   meterProvider?: MeterProvider;
 }
 
-export const aPool = rule("a ConnectionPool", (value) => value instanceof ConnectionPool);
 const aMeterProvider = rule(
   "a MeterProvider",
   (value) => typeof (value as Partial<MeterProvider> | null)?.getMeter === "function",
@@ -21,17 +26,23 @@ const aMeterProvider = rule(
 
 /**
  * Reports the `db.client.connection.*` metrics of a pool, under its `name`, until it has closed.
- * Call it once for each pool.
+ * Call it once for each pool or replica set.
  *
  * @returns A function that stops the reporting sooner.
  */
 export function instrumentPool<C, L extends Lease<C>>(
-  pool: ConnectionPool<C, L>,
+  pool: ConnectionPool<C, L> | PoolGroup,
   options: InstrumentPoolOptions = {},
 ): () => void {
-  const { name } = statusOf(check("pool", pool, aPool));
+  const pools = poolsOf(pool);
   checkOptions(options, { meterProvider: aMeterProvider });
   const meter = (options.meterProvider ?? metrics).getMeter("grabpool", version);
+  const stops = pools.map((each) => instrument(each, meter));
+  return () => stops.forEach((stop) => stop());
+}
+
+function instrument(pool: ConnectionPool<unknown>, meter: Meter): () => void {
+  const { name } = statusOf(pool);
   const { levels, timeouts, createTime, waitTime, useTime } = createInstruments(meter);
   const named = { "db.client.connection.pool.name": name };
   const idle = { ...named, "db.client.connection.state": "idle" };

@@ -4,18 +4,19 @@ import {
   SpanKind,
   SpanStatusCode,
   trace,
+  type Tracer,
   type TracerProvider,
 } from "@opentelemetry/api";
 import type { ConnectionPool } from "../../pool/connection-pool.js";
 import { controlOf } from "../../pool/extension.js";
 import type { Lease } from "../../pool/lease.js";
+import { type PoolGroup, poolsOf } from "../../pool/pool-group.js";
 import { SqlPool } from "../../sql/sql-pool.js";
-import { check, checkOptions, invalid, rule } from "../../support/checks.js";
+import { checkOptions, invalid, rule } from "../../support/checks.js";
 import type { End, Observer } from "../../support/observer.js";
 import { ignore } from "../../support/timers.js";
 import { version } from "../../version.js";
 import { describeDatabase, describeError, describeStatement } from "./attributes.js";
-import { aPool } from "./instrument-pool.js";
 
 /** Options of {@link tracePool}. */
 export interface TracePoolOptions {
@@ -30,18 +31,26 @@ const aTracerProvider = rule(
 
 /**
  * Makes a span for each wait for a connection and, on a SQL pool, for each statement, under the
- * caller's active span. No values are recorded. It lasts until the pool has closed.
+ * caller's active span. No values are recorded. It lasts until the pool or replica set has closed.
  *
  * @returns A function that stops it sooner. Spans that have begun still end.
  */
 export function tracePool<C, L extends Lease<C>>(
-  pool: ConnectionPool<C, L>,
+  pool: ConnectionPool<C, L> | PoolGroup,
   options: TracePoolOptions = {},
 ): () => void {
-  const { settings, observed } = controlOf(check("pool", pool, aPool));
+  const pools = poolsOf(pool);
   checkOptions(options, { tracerProvider: aTracerProvider });
-  if (observed.observer) throw invalid(`pool "${settings.name}" is already being traced`);
+  for (const { settings, observed } of pools.map((each) => controlOf(each))) {
+    if (observed.observer) throw invalid(`pool "${settings.name}" is already being traced`);
+  }
   const tracer = (options.tracerProvider ?? trace).getTracer("grabpool", version);
+  const stops = pools.map((each) => follow(each, tracer));
+  return () => stops.forEach((stop) => stop());
+}
+
+function follow(pool: ConnectionPool<unknown>, tracer: Tracer): () => void {
+  const { settings, observed } = controlOf(pool);
   const sqlPool = pool instanceof SqlPool ? (pool as SqlPool) : undefined;
   const named = { "db.client.connection.pool.name": settings.name };
   const database = sqlPool && describeDatabase(sqlPool);

@@ -126,10 +126,16 @@ async function* stream(holder: Holder, bound: Bound, options?: QueryOptions): As
   let holding!: Promise<void>;
   const finished = new Promise<void>((resolve) => (finish = resolve));
   const rows = await new Promise<AsyncIterable<Row>>((resolve, reject) => {
-    holding = holder[HOLD](async (connection, limits) => {
-      resolve(await connection.openResult(bound, limits));
-      await finished;
-    }, options);
+    holding = holder[HOLD](
+      bound,
+      async (connection, limits, opened) => {
+        const result = await connection.openResult(bound, limits);
+        opened?.();
+        resolve(result);
+        await finished;
+      },
+      options,
+    );
     holding.catch(reject);
   });
   try {

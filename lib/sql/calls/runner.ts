@@ -20,13 +20,17 @@ export interface Runner<O = QueryOptions> {
   [RUN]<T>(call: Call<T>, options?: O): Promise<T>;
 }
 
-/** A runner that can keep one connection for as long as some work takes. */
+/** A runner that can keep one connection for as long as the work on a statement takes. */
 export interface Holder<O = QueryOptions> extends Runner<O> {
-  [HOLD](
-    work: (connection: Connection, limits?: QueryOptions) => Promise<void>,
-    options?: O,
-  ): Promise<void>;
+  [HOLD](bound: Bound, work: HeldWork, options?: O): Promise<void>;
 }
+
+/** `opened` is called just before the caller gets the first rows, and may throw to stop that. */
+export type HeldWork = (
+  connection: Connection,
+  limits?: QueryOptions,
+  opened?: () => void,
+) => Promise<void>;
 
 /** A statement with its values, checked and copied. */
 export interface Bound {
@@ -45,6 +49,8 @@ export interface Call<T> extends Omit<Bound, "values"> {
   readonly obeysMaxRows?: boolean;
   /** Whether `send` brings statements of its own and checks them itself. `sql` then only names it. */
   readonly isScript?: boolean;
+  /** Whether `send` overlaps statements of its own, and so needs the connection to itself. */
+  readonly exclusive?: boolean;
   /** Runs when the session is free, and the statement has passed its checks. */
   send(
     session: SqlSession,

@@ -7,6 +7,7 @@ import type { Connection } from "../connection.js";
 import { transactionEnded } from "../errors.js";
 import type { PoolQueryOptions, SessionChoice } from "../options.js";
 import type { QueryOptions } from "../types.js";
+import { type Escort, escortOf } from "./escort.js";
 
 const MUST_MATCH = [
   "tag",
@@ -18,6 +19,13 @@ const MUST_MATCH = [
   "purity",
 ] as const;
 
+/** What a transaction shares with those that are nested in it. */
+export interface Root {
+  readonly choice: SessionChoice;
+  /** Those of the calls that have joined it. */
+  readonly escorts: Set<Escort>;
+}
+
 /** The run of a transaction's work that the caller is inside. */
 export class Frame {
   ended = false;
@@ -26,7 +34,7 @@ export class Frame {
 
   constructor(
     private readonly tx: Connection,
-    readonly choice: SessionChoice,
+    readonly root: Root,
     private readonly waitLimitMs: number,
   ) {}
 
@@ -36,7 +44,7 @@ export class Frame {
     call: (tx: Connection, limits: QueryOptions) => Promise<T>,
   ): Promise<T> {
     for (const name of MUST_MATCH) {
-      if (wanted[name] === undefined || isDeepStrictEqual(wanted[name], this.choice[name]))
+      if (wanted[name] === undefined || isDeepStrictEqual(wanted[name], this.root.choice[name]))
         continue;
       throw new PoolError(
         "UNSUPPORTED",
@@ -54,6 +62,8 @@ export class Frame {
       timeoutMs &&= Math.max(1, timeoutMs - (performance.now() - began));
     }
     if (this.ended) throw transactionEnded();
+    const escort = escortOf(wanted);
+    if (escort) this.root.escorts.add(escort);
     return await call(this.tx, { timeoutMs, signal });
   }
 

@@ -23,7 +23,7 @@ export class Failover {
     if (this.#movedTo && session.host !== this.#movedTo) this.#retire((it) => it === session);
   }
 
-  turnedReadOnly(refused: SqlSession): void {
+  turnedUnfit(refused: SqlSession): void {
     const now = performance.now();
     const all = now - this.#retiredAllAt >= RETIRE_ALL_GAP_MS;
     if (all) this.#retiredAllAt = now;

@@ -1,4 +1,5 @@
 import { messageOf, PoolError } from "../../errors.js";
+import { addressOf } from "../../config/parse-url.js";
 import { after, duration } from "../../support/timers.js";
 import type { Host, Link } from "../driver.js";
 
@@ -19,6 +20,10 @@ export class Hosts {
 
   constructor(private readonly settings: HostSettings) {
     this.#current = settings.hosts[0];
+  }
+
+  get current(): Host | undefined {
+    return this.#current;
   }
 
   async connect(connect: Connect, signal: AbortSignal): Promise<[Link, Host | undefined]> {
@@ -51,7 +56,7 @@ export class Hosts {
   }
 
   async #try(connect: Connect, host: Host | undefined, outer: AbortSignal): Promise<Link> {
-    const { timeoutMs, needsWritable } = this.settings;
+    const { hosts, timeoutMs, needsWritable } = this.settings;
     const attempt = new AbortController();
     let link: Link | undefined;
     const giveUp = (reason: unknown): void => {
@@ -67,6 +72,7 @@ export class Hosts {
     try {
       link = await connect(host, attempt.signal);
       attempt.signal.throwIfAborted();
+      if (!needsWritable && hosts.length > 1) await link.checkReady?.();
       if (needsWritable && !(await link.isWritable())) {
         await link.close();
         throw new Error("the server is read-only");
@@ -80,8 +86,4 @@ export class Hosts {
       outer.removeEventListener("abort", onOuterAbort);
     }
   }
-}
-
-function addressOf({ host, port }: Host): string {
-  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
 }

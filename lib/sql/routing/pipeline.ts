@@ -8,9 +8,9 @@ import type { Dialect } from "../driver.js";
 import type { ConnectionDefaults, PoolQueryOptions } from "../options.js";
 import type { SqlSession } from "../session/sql-session.js";
 import { type Source, traceShared } from "../session/tracing.js";
-import { scan } from "../text/scanner.js";
-import { isSelfContained, toStatement } from "../text/statement.js";
+import { isPlainRead, isShareable } from "../text/plain-read.js";
 import type { QueryOptions, Session } from "../types.js";
+import { escortOf } from "./escort.js";
 import { type Member, sendGroup } from "./group.js";
 import { type History, QuickReads } from "./quick-reads.js";
 
@@ -51,9 +51,7 @@ interface Lane {
  * one grab, so it starves nobody, and then sends all its statements at once.
  */
 export class Pipeline {
-  /** Takes every call of a routine for a change of state. */
-  readonly #strict: Dialect;
-  readonly #reads = new QuickReads((sql) => this.#isRepeatable(sql));
+  readonly #reads = new QuickReads((sql) => isPlainRead(sql, this.needs.dialect));
   /** Those of quick reads, by tag, while they have work. */
   readonly #lanes = new Map<string, Lane>();
   readonly #otherLane: Lane = {
@@ -64,29 +62,24 @@ export class Pipeline {
     running: 0,
   };
 
-  constructor(private readonly needs: PipelineNeeds) {
-    const { dialect } = needs;
-    const leavesState = (code: string): boolean =>
-      dialect.leavesState(code) || !!dialect.mayCallRoutine?.(code);
-    this.#strict = dialect.mayCallRoutine ? { ...dialect, leavesState } : dialect;
-  }
+  constructor(private readonly needs: PipelineNeeds) {}
 
   /** How the call's statement has fared, unless the call is of a kind that never shares. */
   historyOf(call: Call<unknown>, options: PoolQueryOptions | undefined): History | undefined {
-    if (call.values === undefined || call.transient) return undefined;
+    if (call.values === undefined || call.transient || call.exclusive) return undefined;
     if (call.obeysMaxRows && this.needs.defaults.maxRows !== 0) return undefined;
     for (const name in options) if (name !== "tag") return undefined;
-    return this.#reads.historyOf(call.sql);
+    return escortOf(options) ? undefined : this.#reads.historyOf(call.sql);
   }
 
   /** Has the call share a connection, if it may and there is a need. */
   share<T>(call: Call<T>, history: History, tag = ""): Promise<T> | undefined {
-    const { control, source, sharesAll } = this.needs;
+    const { control, dialect, source, sharesAll } = this.needs;
     // A pool of one runs its calls in order, and programs rely on that.
     const isQuick = history.state === "quick" && control.limits.max > 1;
     // Tags compete sooner: an idle connection is of little use if it has to be wiped.
     if (!control.saturated && !(isQuick && tag !== "" && control.fullGrown)) return undefined;
-    const mayShare = isQuick || (sharesAll && tag === "" && this.#isSelfContained(call.sql));
+    const mayShare = isQuick || (sharesAll && tag === "" && isShareable(call.sql, dialect));
     if (!mayShare || this.needs.actsOnEachLease()) return undefined;
     return traceShared(source, call, (it) => this.#join(it, isQuick ? history : undefined, tag));
   }
@@ -112,16 +105,6 @@ export class Pipeline {
   /** Puts every call that has been accepted in the pool's queue, which a close still serves. */
   flush(): void {
     for (const lane of this.#lanes.values()) this.#queue(lane);
-  }
-
-  #isSelfContained(sql: string): boolean {
-    return isSelfContained(toStatement(sql, this.#strict));
-  }
-
-  #isRepeatable(sql: string): boolean {
-    const { syntax, isRepeatable } = this.needs.dialect;
-    const isRead = this.#isSelfContained(sql) && toStatement(sql, this.#strict).kind === "read";
-    return isRead && !!isRepeatable?.(scan(sql, syntax).code.replace(/\s+/g, " "));
   }
 
   #join<T>(call: Call<T>, history: History | undefined, tag: string): Promise<T> {

@@ -4,16 +4,17 @@ import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import { aFunction, check, checkOptions } from "../../support/checks.js";
 import { type Call, RUN } from "../calls/runner.js";
 import type { Connection } from "../connection.js";
+import type { Host } from "../driver.js";
 import {
   type ConnectionDefaults,
   type PoolQueryOptions,
   poolQueryRules,
   type PoolTransactionOptions,
   poolTransactionRules,
-  type SessionChoice,
 } from "../options.js";
 import type { QueryOptions, Session } from "../types.js";
-import { type Ambient, Frame } from "./ambient.js";
+import { type Ambient, Frame, type Root } from "./ambient.js";
+import { type Escort, escortOf } from "./escort.js";
 import type { Pipeline } from "./pipeline.js";
 
 type Work<T> = (connection: Connection, limits: QueryOptions) => Promise<T>;
@@ -28,6 +29,7 @@ export interface RouterNeeds {
   readonly ambient: Ambient | undefined;
   readonly pipeline: Pipeline | undefined;
   appliesTags(): boolean;
+  host(): Host | undefined;
 }
 
 /**
@@ -36,6 +38,22 @@ export interface RouterNeeds {
  */
 export class Router {
   constructor(private readonly needs: RouterNeeds) {}
+
+  /** The host that new connections go to. */
+  get host(): Host | undefined {
+    return this.needs.host();
+  }
+
+  /** Whether a call made now would join an ambient transaction. */
+  get inTransaction(): boolean {
+    return this.needs.ambient?.current !== undefined;
+  }
+
+  /** Runs `work` outside any ambient transaction. */
+  apart<T>(work: () => T): T {
+    const { ambient } = this.needs;
+    return ambient ? ambient.outside(work) : work();
+  }
 
   run<T>(call: Call<T>, options?: PoolQueryOptions): Promise<T> {
     const { ambient, pipeline, defaults } = this.needs;
@@ -78,8 +96,9 @@ export class Router {
     check("work", work, aFunction);
     const { isolation, readOnly, retries, ...choice } = checkOptions(options, poolTransactionRules);
     const outer = this.needs.ambient?.current;
+    const root = outer?.root ?? { choice, escorts: new Set<Escort>() };
     const begin: Work<T> = (connection, { timeoutMs, signal }) =>
-      connection.transaction((tx) => this.#enter(tx, outer?.choice ?? choice, work), {
+      connection.transaction((tx) => this.#enter(tx, root, work), {
         isolation,
         readOnly,
         retries,
@@ -88,40 +107,48 @@ export class Router {
         timeoutMs: options.timeoutMs && timeoutMs,
       });
     if (outer) return await outer.join(choice, (tx, limits) => outer.nest(begin(tx, limits)));
-    return await this.#borrow(choice, begin);
+    return await this.#borrow(choice, begin, root.escorts);
   }
 
   #canApply(tag: string | undefined): boolean {
     return !tag || this.needs.appliesTags();
   }
 
-  #enter<T>(
-    tx: Connection,
-    choice: SessionChoice,
-    work: (tx: Connection) => T | Promise<T>,
-  ): T | Promise<T> {
+  #enter<T>(tx: Connection, root: Root, work: (tx: Connection) => T | Promise<T>): T | Promise<T> {
     const { ambient, control } = this.needs;
     if (ambient === undefined) return work(tx);
-    return ambient.enter(new Frame(tx, choice, control.settings.grabTimeoutMs), () => work(tx));
+    return ambient.enter(new Frame(tx, root, control.settings.grabTimeoutMs), () => work(tx));
   }
 
   /** Runs `work` on a connection of its own. `timeoutMs` covers the grab and the work together. */
-  async #borrow<T>(options: PoolQueryOptions | undefined, work: Work<T>): Promise<T> {
+  async #borrow<T>(
+    options: PoolQueryOptions | undefined,
+    work: Work<T>,
+    joined?: Set<Escort>,
+  ): Promise<T> {
     const { pool, control, defaults } = this.needs;
     this.checkTag(options?.tag);
-    let timeoutMs = defaults.queryTimeoutMs;
-    let connection: Connection;
-    if (options?.timeoutMs === undefined) {
-      connection = await pool.grab(options);
-    } else {
-      const began = performance.now();
-      const grabMs = Math.min(options.timeoutMs, control.settings.grabTimeoutMs);
-      connection = await pool.grab({ ...options, timeoutMs: grabMs });
-      timeoutMs = Math.max(1, options.timeoutMs - (performance.now() - began));
-    }
+    const escort = escortOf(options);
+    const limitMs = options?.timeoutMs;
+    const began = limitMs === undefined ? 0 : performance.now();
+    const connection = await pool.grab(
+      limitMs === undefined
+        ? options
+        : { ...options, timeoutMs: Math.min(limitMs, control.settings.grabTimeoutMs) },
+    );
+    const limits = (): QueryOptions => ({
+      timeoutMs:
+        limitMs === undefined
+          ? defaults.queryTimeoutMs
+          : Math.max(1, limitMs - (performance.now() - began)),
+      signal: options?.signal,
+    });
     try {
-      return await work(connection, { timeoutMs, signal: options?.signal });
+      if (escort?.before) await escort.before(connection, limits());
+      return await work(connection, limits());
     } finally {
+      if (escort && !joined?.has(escort)) await escort.after(connection);
+      if (joined) for (const other of joined) await other.after(connection);
       // A caller who has given up does not wait for the server to stop.
       const stopping = connection.live && connection.session.working;
       const releasing = pool.release(connection);

@@ -57,6 +57,11 @@ export class SessionFactory implements ConnectionFactory<Session> {
     });
   }
 
+  /** The host that the next session will go to first. */
+  get host(): Host | undefined {
+    return this.#hosts.current;
+  }
+
   /** Whether these credentials are the pool's own, spelt out. */
   isOwn(user: string | undefined, password: string | undefined): boolean {
     const own = this.#options.password ?? this.#url.password;

@@ -1,11 +1,18 @@
 import { PoolError } from "../../errors.js";
 import { anObject, check } from "../../support/checks.js";
 import { defineCalls } from "../calls/calls.js";
-import { type Call, DIALECT, HOLD, type Holder, RUN } from "../calls/runner.js";
+import {
+  type Bound,
+  type Call,
+  DIALECT,
+  type HeldWork,
+  HOLD,
+  type Holder,
+  RUN,
+} from "../calls/runner.js";
 import type { Connection } from "../connection.js";
 import type { Dialect } from "../driver.js";
 import type { PoolQueryOptions, PoolTransactionOptions } from "../options.js";
-import type { QueryOptions } from "../types.js";
 
 interface Pool extends Holder<PoolQueryOptions> {
   transaction<T>(
@@ -32,11 +39,8 @@ export class TaggedPool implements Pool {
     return this.#pool[RUN](call, this.#tagged(options));
   }
 
-  [HOLD](
-    work: (connection: Connection, limits?: QueryOptions) => Promise<void>,
-    options?: PoolQueryOptions,
-  ): Promise<void> {
-    return this.#pool[HOLD](work, this.#tagged(options));
+  [HOLD](bound: Bound, work: HeldWork, options?: PoolQueryOptions): Promise<void> {
+    return this.#pool[HOLD](bound, work, this.#tagged(options));
   }
 
   async transaction<T>(

@@ -8,8 +8,8 @@ const NO_OPTIONS: BeginOptions = {};
 
 export interface ExecutorOwner {
   lost(error: unknown): void;
-  /** The server refused a write, though nobody asked for read-only. */
-  turnedReadOnly(): void;
+  /** The server refused all work, or a write though nobody asked for read-only. */
+  turnedUnfit(): void;
 }
 
 /**
@@ -217,8 +217,11 @@ export class Executor {
     if (transaction === "failed") this.failTransaction(error, false);
     // As after a deadlock. Without this, the borrower's next statement would commit on its own.
     else if (transaction === "none" && wasInTransaction && !ends) this.failTransaction(error, true);
-    if (error instanceof SqlError && dialect.isReadOnly(error)) {
-      if (!this.#readOnlySession && !this.#begunWith.readOnly) this.owner.turnedReadOnly();
+    if (error instanceof SqlError) {
+      const mayWrite = !this.#readOnlySession && !this.#begunWith.readOnly;
+      if ((mayWrite && dialect.isReadOnly(error)) || dialect.isNotReady?.(error)) {
+        this.owner.turnedUnfit();
+      }
     }
     return error;
   }

@@ -26,7 +26,7 @@ export interface SessionOwner {
   /** Whether it never resets on release. */
   readonly keepsState?: boolean;
   source(): Source;
-  turnedReadOnly(session: SqlSession): void;
+  turnedUnfit(session: SqlSession): void;
 }
 
 /** A pooled database session. It emits `error` when its connection is lost. */
@@ -58,7 +58,7 @@ export class SqlSession extends EventEmitter implements Session {
     this.source = owner.source();
     this.#executor = new Executor(link, {
       lost: (error) => this.listenerCount("error") > 0 && this.emit("error", error),
-      turnedReadOnly: () => owner.turnedReadOnly(this),
+      turnedUnfit: () => owner.turnedUnfit(this),
     });
   }
 

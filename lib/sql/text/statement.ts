@@ -67,7 +67,8 @@ const KINDS: [Kind, RegExp][] = [
   ["savepoint", /^(SAVEPOINT|RELEASE)\b/],
 ];
 const LOCAL_SETTING = /^SET\s+(LOCAL|TRANSACTION|CONSTRAINTS)\b/;
-const WRITE_INSIDE = /\b(INSERT\s+INTO|MERGE\s+INTO|DELETE|INTO|UPDATE(?<!\b(FOR|KEY)\s+UPDATE))\b/;
+const WRITE_INSIDE =
+  /\b(INSERT\s+INTO|MERGE\s+INTO|DELETE|INTO|UPDATE(?<!\b(FOR|KEY)\s+UPDATE)|^EXPLAIN .*\b(CREATE|REFRESH))\b/;
 
 const NUMBERED = /(?<![\w$\u0080-\uffff])\$(\d+)/g;
 /** In these, `$1` is an argument of what they define. */

@@ -1,8 +1,8 @@
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
-import { until } from "../until.js";
 import type { ServerKind } from "./kinds.js";
 import { startServer, type LocalServer } from "./local-server.js";
+import { applyRelayLog, RELOAD, startStandby, waitFor } from "./replication.js";
 
 interface Replication {
   readonly primaryArgs: string[];
@@ -14,9 +14,6 @@ interface Replication {
   turnReadOnly(primary: LocalServer): Promise<void>;
   revive(primary: LocalServer, as: "writable" | "standby"): Promise<void>;
 }
-
-const waitFor = (what: string, server: LocalServer, sql: string) =>
-  until(what, async () => (await server.admin(sql)).length > 0);
 
 const mariaDb: Replication = {
   primaryArgs: ["--server-id=1", "--log-bin=binlog"],
@@ -43,15 +40,7 @@ const mariaDb: Replication = {
   },
 
   async promote(replica) {
-    await replica.admin("STOP SLAVE IO_THREAD");
-    await until("the replica to apply its relay log", async () => {
-      const [status] = await replica.admin("SHOW SLAVE STATUS");
-      // The positions stay apart if the primary died while it was sending a transaction.
-      return (
-        status.Exec_Master_Log_Pos === status.Read_Master_Log_Pos ||
-        /has read all relay log/.test(String(status.Slave_SQL_Running_State))
-      );
-    });
+    await applyRelayLog(replica);
     await replica.admin("STOP SLAVE", "RESET SLAVE ALL", "SET GLOBAL read_only = OFF");
   },
 
@@ -63,18 +52,7 @@ const mariaDb: Replication = {
 const postgres: Replication = {
   primaryArgs: [],
 
-  startReplica: (primary) =>
-    startServer("postgres", {
-      password: new URL(primary.url).password,
-      initialise: ({ binary, workspace, data }) =>
-        workspace.run(path.join(binary, "../pg_basebackup"), [
-          `--dbname=${primary.url}`,
-          `--pgdata=${data}`,
-          "--write-recovery-conf",
-          "--checkpoint=fast",
-          "--no-sync",
-        ]),
-    }),
+  startReplica: startStandby,
 
   async synchronise(primary) {
     await primary.admin("ALTER SYSTEM SET synchronous_standby_names = '*'", RELOAD);
@@ -102,8 +80,6 @@ const postgres: Replication = {
     await primary.restart(["--synchronous_standby_names="]);
   },
 };
-
-const RELOAD = "SELECT pg_reload_conf()";
 
 /** A primary and its synchronous replica: MariaDB (not MySQL itself) or PostgreSQL. */
 export class ReplicatedPair {
