@@ -13,10 +13,9 @@ const EXECUTED = "@@GLOBAL.gtid_executed";
 /** Those that are being committed, and then those that have been. In this order, none slips by. */
 const OWNED_OR_EXECUTED = `CONCAT(@@GLOBAL.gtid_owned, ',', ${EXECUTED})`;
 const APPLIED = either("@@gtid_slave_pos", EXECUTED);
-/** Unlike the variable, this table changes in the same commit as the data. */
-const APPLYING = `(SELECT GROUP_CONCAT(domain_id, '-', server_id, '-', seq_no)
-  FROM mysql.gtid_slave_pos WHERE (domain_id, sub_id) IN
-    (SELECT domain_id, MAX(sub_id) FROM mysql.gtid_slave_pos GROUP BY domain_id))`;
+/** Unlike the variable, this table changes in the same commit as the data. It keeps old rows too. */
+const APPLYING = `(SELECT GROUP_CONCAT(domain_id, '-', server_id, '-', seq_no ORDER BY sub_id DESC)
+  FROM mysql.gtid_slave_pos)`;
 
 const FLAGS = `CONCAT(@@read_only, @@innodb_read_only) AS readOnly,
   ${either("IF(@@log_bin, 'ON', 'OFF')", "@@GLOBAL.gtid_mode")} AS gtids`;
@@ -115,10 +114,16 @@ export const mysql: Replication = {
 /** Reads MariaDB's `domain-server-number`, or MySQL's `uuid[:tag]:first-last`, with any `#owner`. */
 export function parseGtids(text: unknown): Position {
   const entries: Entry[] = [];
+  const domains = new Set<string>();
   for (const item of String((text as string | null) ?? "").match(/[^\s,]+/g) ?? []) {
+    const [, origin, domain, number] = /^((\d+)-\d+)-(\d+)$/.exec(item) ?? [];
+    if (origin) {
+      // The first of a domain is its newest.
+      if (!domains.has(domain!)) entries.push([origin, 0n, BigInt(number!)]);
+      domains.add(domain!);
+      continue;
+    }
     const [server, ...parts] = item.replace(/#\d+/g, "").split(":");
-    const [, origin, number] = (parts.length === 0 && /^(\d+-\d+)-(\d+)$/.exec(item)) || [];
-    if (origin) entries.push([origin, 0n, BigInt(number!)]);
     let source = server!;
     for (const part of parts) {
       const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(part) ?? [];

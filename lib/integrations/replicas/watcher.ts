@@ -35,6 +35,7 @@ export class Watcher {
   readonly #gapMs: number;
   #primary: Member | undefined;
   #sampled: Member | undefined;
+  #cluster: string | undefined;
   /** Its positions, the oldest first. */
   #samples: { readonly position: Position; at: number }[] = [];
   /** For each replica, the time of the newest sample that it has. */
@@ -96,6 +97,7 @@ export class Watcher {
       const newest = this.#samples.findLast(({ position }) => member.has(position));
       this.#freshAt.set(member, newest?.at ?? -Infinity);
     } else if (status?.writable && !status.problem) {
+      this.#cluster = status.cluster;
       this.#sample(status.position, askedAt);
     }
   };
@@ -111,8 +113,7 @@ export class Watcher {
   }
 
   #isInCluster({ status }: Member): boolean {
-    const primary = this.#primary?.status;
-    return primary === undefined || primary.cluster === status?.cluster;
+    return this.#cluster === undefined || this.#cluster === status?.cluster;
   }
 
   async #survey(): Promise<void> {
