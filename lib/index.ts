@@ -14,6 +14,7 @@ export { Lease } from "./pool/lease.js";
 export type { PoolGroup } from "./pool/pool-group.js";
 export type { PoolOptions } from "./pool/options.js";
 export type { CreateRequest, Credentials, GrabOptions } from "./pool/grab-options.js";
+export type { ConnectionSnapshot } from "./pool/snapshot.js";
 export { StatelessConnectionPool } from "./pool/stateless-connection-pool.js";
 export type {
   ConnectionFactory,

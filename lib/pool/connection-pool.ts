@@ -11,6 +11,7 @@ import type { PoolEvents } from "./events.js";
 import { type CreateRequest, type GrabOptions, grabRules } from "./grab-options.js";
 import { Lease, loanOf } from "./lease.js";
 import { type PoolOptions, toSettings } from "./options.js";
+import type { ConnectionSnapshot } from "./snapshot.js";
 import type { PoolStats } from "./stats.js";
 
 const DONE = Promise.resolve();
@@ -216,6 +217,11 @@ export abstract class ConnectionPool<C, L extends Lease<C> = Lease<C>> implement
       waiting: waiters.size,
       ...totals,
     };
+  }
+
+  /** What each connection is doing now, and for how long it has been held. */
+  snapshot(): ConnectionSnapshot[] {
+    return this.#engine.inspector.all();
   }
 
   /** Adds a listener. If it throws, that becomes a process warning and the pool carries on. */

@@ -3,6 +3,7 @@ import { messageOf } from "../errors.js";
 import { aFunction, check, oneOf } from "../support/checks.js";
 import { inNoContext } from "../support/context.js";
 import { isPromise } from "../support/timers.js";
+import type { ConnectionSnapshot } from "./snapshot.js";
 
 /**
  * Why a connection was destroyed.
@@ -51,6 +52,8 @@ export interface PoolEventDetails {
   error: unknown;
   /** Where the lease was grabbed. */
   stack: string;
+  /** The connection, and what its borrower is doing with it. */
+  holder: ConnectionSnapshot;
   /** Whether the pool has ended the lease. */
   reclaimed: boolean;
   /** A notice's level, such as `NOTICE` or `WARNING`, in the server's language. */
@@ -80,7 +83,7 @@ export interface PoolEvents {
   /** A grab reached its deadline. */
   timeout: Pick<PoolEventDetails, "pool" | "waitMs" | "error">;
   /** A lease passed `leakWarningMs` or `reclaimAfterMs`. */
-  leak: Pick<PoolEventDetails, "pool" | "id" | "heldMs" | "stack" | "reclaimed">;
+  leak: Pick<PoolEventDetails, "pool" | "id" | "heldMs" | "stack" | "reclaimed" | "holder">;
   /** A connect or a hook failed, or a connection reported an error. */
   connectionError: Pick<PoolEventDetails, "pool" | "id" | "error">;
   /** PostgreSQL sent a message that is no error, as for `RAISE NOTICE`. */

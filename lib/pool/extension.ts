@@ -2,6 +2,7 @@ import type { Observed } from "../support/observer.js";
 import { ENGINE, type Engine } from "./engine/engine.js";
 import type { DestroyReason, Events } from "./events.js";
 import type { Settings } from "./options.js";
+import type { Cleanups } from "./stats.js";
 
 // All that the layers above may know of the engine: the policy that they give it, and their control.
 export type { Loan } from "./engine/state/loan.js";
@@ -21,6 +22,9 @@ export interface PoolControl<C> {
   readonly closing: boolean;
   readonly events: Pick<Events, "emit" | "has" | "warn">;
   readonly observed: Observed;
+  readonly cleanups: Cleanups;
+  /** How many connections are lent. */
+  readonly busy: number;
   readonly errors: Pick<Engine<C>["errors"], "closed" | "connectFailed">;
   /** Closes the connections that `which` picks: idle ones now, the rest when they come free. */
   evict(which: (connection: C) => boolean, reason: DestroyReason): void;
@@ -46,6 +50,10 @@ export function controlOf<C>(pool: { readonly [ENGINE]: Engine<C> }): PoolContro
     events,
     errors,
     observed,
+    cleanups: pool[ENGINE].cleanups,
+    get busy() {
+      return slots.busy.size;
+    },
     get closing() {
       return phase.closing;
     },

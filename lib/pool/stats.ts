@@ -1,4 +1,4 @@
-/** A snapshot of a pool: its connections now, then totals since it was made. */
+/** The counts of a pool: its connections now, then totals since it was made. */
 export interface PoolStats {
   /** `busy`, `idle` and `preparing` together. */
   open: number;
@@ -34,6 +34,15 @@ export interface PoolStats {
   totalWaitMs: number;
   /** The longest time that a served grab took. */
   maxWaitMs: number;
+}
+
+/**
+ * How often a session has been made fresh: to serve another tag, and after a borrower changed it.
+ * @internal
+ */
+export interface Cleanups {
+  wipes: number;
+  resets: number;
 }
 
 /** @internal */

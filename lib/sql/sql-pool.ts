@@ -33,8 +33,9 @@ import { Router } from "./routing/router.js";
 import { DEFAULT_SILENCE_TIMEOUT_MS, SessionFactory } from "./routing/session-factory.js";
 import { TaggedPool } from "./routing/tagged-pool.js";
 import { Cleanup } from "./session/cleanup.js";
+import { describe } from "./session/describe.js";
 import { runHook } from "./session/hooks.js";
-import { type SqlSession, toSqlSession } from "./session/sql-session.js";
+import { SqlSession, toSqlSession } from "./session/sql-session.js";
 import type { Source } from "./session/tracing.js";
 import type { Session } from "./types.js";
 
@@ -87,11 +88,17 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       setup: (session) => this.setup(session),
       reset: (session) => this.reset(session),
       hasReset: () => this.#overrides("reset"),
+      onReset: () => void control.cleanups.resets++,
     });
     super(factory, pick<StatelessPoolOptions>(options, statelessRules), {
       checkGrab: (given) => this.#checkGrab(given),
-      createLease: (loan) =>
-        new Connection(loan, this.#withCacheSize(toSqlSession(loan.connection)), defaults),
+      createLease: (loan) => {
+        const session = this.#withCacheSize(toSqlSession(loan.connection));
+        session.executor.lent();
+        return new Connection(loan, session, defaults);
+      },
+      describe: (session) =>
+        session instanceof SqlSession ? describe(session.executor) : undefined,
       initialize: (session) => this.#initialize(toSqlSession(session)),
       recycle: (pooled, loan) => cleanup.recycle(toSqlSession(pooled.connection), pooled, loan),
       canWipe: (session) => toSqlSession(session).resettable,

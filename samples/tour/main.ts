@@ -1,12 +1,14 @@
 // npm start                    on SQLite, with no server
 // npm start -- mysql://…       on a server, or any other URL
 // npm start -- mysql.ini       on the server that a file names
+// npm start -- --monitor       and then under load, with the monitor's page on PORT or a free port
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { ConnectionUrl, createPool, PoolError, readPoolConfig, SqlError } from "grabpool";
 import { poolToken, registerPool } from "grabpool/di";
 import { container } from "tsyringe";
+import { Rush } from "./rush.js";
 import { enterTenant, Schema } from "./shop.js";
 import { Tour } from "./tour.js";
 
@@ -17,7 +19,7 @@ function chooseUrl(argument: string | undefined): ConnectionUrl {
     return new ConnectionUrl(`sqlite:${ConnectionUrl.escape(join(folder, "tour.db"))}`);
   }
   if (argument.startsWith("-")) {
-    throw new PoolError("INVALID_CONFIG", "usage: npm start [-- URL | -- mysql.ini]");
+    throw new PoolError("INVALID_CONFIG", "usage: npm start -- [--monitor] [URL | mysql.ini]");
   }
   if (/^[a-z]\w+:/i.test(argument)) return new ConnectionUrl(argument);
   const { url, options } = readPoolConfig(resolve(process.env.INIT_CWD ?? "", argument));
@@ -26,7 +28,8 @@ function chooseUrl(argument: string | undefined): ConnectionUrl {
 }
 
 async function main(): Promise<void> {
-  const url = chooseUrl(process.argv[2]);
+  const given = process.argv.slice(2);
+  const url = chooseUrl(given.find((argument) => argument !== "--monitor"));
   if (url.path === ":memory:") {
     throw new PoolError("UNSUPPORTED", "sqlite::memory: is one connection, and the tour needs ten");
   }
@@ -39,11 +42,17 @@ async function main(): Promise<void> {
   await pool.start();
 
   // The tour takes a second or two, and then drops its table. A second Ctrl-C ends it at once.
-  process.once("SIGINT", () => console.log("Cleaning up."));
+  let interrupted = false;
+  process.once("SIGINT", () => {
+    interrupted = true;
+    console.log("Cleaning up.");
+  });
   const schema = container.resolve(Schema);
   await schema.create();
   try {
     await container.resolve(Tour).run();
+    if (given.includes("--monitor") && !interrupted)
+      await container.resolve(Rush).run(Number(process.env.PORT ?? 0));
   } finally {
     await schema.drop();
   }

@@ -45,4 +45,11 @@ export class Reports {
       `SELECT tenant, COUNT(*) AS orders FROM ${ORDERS} GROUP BY tenant ORDER BY tenant`,
     );
   }
+
+  /** Slow on purpose, and no slower as the orders pile up. */
+  async crunch(tenant: string): Promise<void> {
+    const some = (rows: number): string => `(SELECT cents FROM ${ORDERS} LIMIT ${rows})`;
+    const sql = `SELECT SUM(a.cents - b.cents) FROM ${some(500)} a, ${some(500)} b`;
+    await this.pool.query(sql, [], { tag: tenant });
+  }
 }

@@ -35,8 +35,21 @@ export function recipesOf({ text }: { text: string }): [string, string][] {
   });
 }
 
+/** Marks a file of the tutorial, which test/package builds and runs. */
+const FILE = /^ *file: (\S+)/;
+
+/** Each such block's name and text, in any language. */
+export function filesOf({ text }: { text: string }): [string, string][] {
+  return [...text.matchAll(/<!--(.*)-->\s*```\w+\n([^]*?)^```/gm)].flatMap(([, mark, code]) => {
+    const file = FILE.exec(mark!)?.[1];
+    return file ? [[file, code!]] : [];
+  });
+}
+
 export function examplesOf({ name, text }: { name: string; text: string }): Example[] {
-  const blocks = [...text.matchAll(BLOCK)].filter(([, mark]) => !COPY.test(mark ?? ""));
+  const blocks = [...text.matchAll(BLOCK)].filter(
+    ([, mark = ""]) => !COPY.test(mark) && !FILE.test(mark),
+  );
   return blocks.map(({ 1: mark, 3: code, indices }) => {
     const place = `${name}:${text.slice(0, indices![2]![0]).split("\n").length}`;
     const databases = mark ? marked(mark.trim(), place) : implied(name, code!);

@@ -9,6 +9,7 @@ import { GrabErrors } from "./grab-errors.js";
 import { Handover } from "./handover.js";
 import { HookRunner } from "./hook-runner.js";
 import { Housekeeper } from "./housekeeper.js";
+import { Inspector } from "./inspector.js";
 import { Opener } from "./opener.js";
 import type { Hooks, Policy } from "./policy.js";
 import { Selector } from "./selector.js";
@@ -59,19 +60,21 @@ export function createEngine<C>(
     identities: new Identities(resume),
     phase: { closing: false, closed: false },
     totals: new Totals(),
+    cleanups: { wipes: 0, resets: 0 },
     events: new Events(settings.name, policy.isolate?.bind(policy)),
   };
 
-  const errors = new GrabErrors({ ...state, policy });
+  const inspector = new Inspector({ ...state, policy });
+  const errors = new GrabErrors({ ...state, policy, inspector });
   const selector = new Selector({ ...state, policy });
   const evictor = new Evictor({ ...state, hooks, dispatch });
   const hookRunner = new HookRunner({ ...state, hooks, policy, evictor, offer, dispatch });
-  const housekeeper = new Housekeeper({ ...state, hooks, evictor, hookRunner });
+  const housekeeper = new Housekeeper({ ...state, hooks, evictor, hookRunner, inspector });
   const earlier = { ...state, policy, errors, selector, evictor, hookRunner, housekeeper };
   const handover = new Handover({ ...earlier, pool, offer, dispatch });
   const opener = new Opener({ ...earlier, hooks, offer, resume, shareFailure, dispatch });
   const shutdown = new Shutdown({ ...earlier, opener, dispatch });
   const dispatcher = new Dispatcher({ ...earlier, opener, handover, afterDispatch });
   const observed: Observed = { observer: undefined };
-  return { ...earlier, opener, dispatcher, shutdown, observed };
+  return { ...earlier, inspector, opener, dispatcher, shutdown, observed };
 }

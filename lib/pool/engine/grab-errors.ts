@@ -1,16 +1,20 @@
 import { messageOf, PoolError, type PoolErrorCode } from "../../errors.js";
 import { clock } from "../../support/clock.js";
 import { duration } from "../../support/timers.js";
+import { describeHolder } from "../snapshot.js";
+import type { Inspector } from "./inspector.js";
 import type { Policy } from "./policy.js";
 import type { Identity } from "./state/identity.js";
 import type { PoolState } from "./state/pool-state.js";
 import type { Waiter } from "./state/waiter.js";
 
+const HOLDERS_NAMED = 3;
 const CHECK_ALL = "Check the address and the credentials, and that the server is up.";
 const SLOW = "Connections were still being opened or prepared: the server is slow or out of reach.";
 
 interface Needs<C> extends Pick<PoolState<C>, "settings" | "limits" | "slots" | "waiters"> {
   readonly policy: Pick<Policy<C>, "advise">;
+  readonly inspector: Inspector<C>;
 }
 
 /** The errors that a grab can end with. Each gives the pool's name, its counts and what to try. */
@@ -36,18 +40,17 @@ export class GrabErrors<C> {
   }
 
   timedOut(waiter: Waiter<C>, waitMs: number): PoolError {
-    const { slots, limits, waiters } = this.needs;
+    const { slots, limits, waiters, inspector } = this.needs;
     const { failure } = waiter.request.identity.backoff;
     const full = waiters.isQueued(waiter) && slots.busy.size >= limits.max;
     const connecting = waiter.parked || slots.opening.size > 0;
     if (failure && connecting && !full) return this.connectFailed(failure.error);
     const problem = `had no free connection for ${duration(waitMs)}`;
     if (!full) return this.#notReady(problem, waiter.request.identity, waiter.since);
-    return this.#error(
-      "POOL_TIMEOUT",
-      problem,
-      "All are held. Set leakWarningMs to see who holds them.",
-    );
+    const holders = inspector.holders(HOLDERS_NAMED);
+    const advice = holders[0]!.stack ? "" : " Set leakWarningMs to see where they were grabbed.";
+    const longest = holders.map(describeHolder).join("; ");
+    return this.#error("POOL_TIMEOUT", problem, `All are held. Longest: ${longest}.${advice}`);
   }
 
   notStarted(identity: Identity<C>): PoolError {

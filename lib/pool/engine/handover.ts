@@ -13,7 +13,7 @@ import type { Waiter } from "./state/waiter.js";
 
 interface Needs<C> extends Pick<
   PoolState<C>,
-  "settings" | "slots" | "waiters" | "totals" | "events"
+  "settings" | "slots" | "waiters" | "totals" | "cleanups" | "events"
 > {
   readonly pool: Lender<C>;
   readonly policy: Pick<Policy<C>, "createLease" | "wipe" | "applyTag">;
@@ -67,6 +67,7 @@ export class Handover<C> {
     let tagging = false;
     try {
       if (wanted() && selector.needsWipe(slot, request)) {
+        this.needs.cleanups.wipes++;
         const wiping = inNoContext(() => policy.wipe(connection));
         await hookRunner.wait(slot, "reset", wiping);
         slot.tag = "";
@@ -91,6 +92,7 @@ export class Handover<C> {
     const { identity } = waiter.request;
     waiters.assign(waiter);
     identity.replacing++;
+    if (slot.identity === identity) this.needs.cleanups.wipes++;
     void evictor.destroy(slot, "replaced", () => {
       identity.replacing--;
       waiters.requeue(waiter);

@@ -2,8 +2,10 @@ import { aDurationOrZero, check } from "../../support/checks.js";
 import { clock } from "../../support/clock.js";
 import { inNoContext } from "../../support/context.js";
 import { after, duration } from "../../support/timers.js";
+import { describeHolder } from "../snapshot.js";
 import type { Evictor } from "./evictor.js";
 import type { HookRunner } from "./hook-runner.js";
+import type { Inspector } from "./inspector.js";
 import type { Hooks } from "./policy.js";
 import type { PoolState } from "./state/pool-state.js";
 import { type Slot, State } from "./state/slots.js";
@@ -19,6 +21,7 @@ interface Needs<C> extends Pick<
   readonly hooks: Pick<Hooks<C>, "maxIdleTime">;
   readonly evictor: Pick<Evictor<C>, "destroy">;
   readonly hookRunner: Pick<HookRunner<C>, "ping">;
+  readonly inspector: Inspector<C>;
 }
 
 /** Does what falls due with time: idle expiry, lifetime, keepalive, leak reports and reclaim. */
@@ -96,18 +99,20 @@ export class Housekeeper<C> {
 
   /** Reports an overdue lease, and says whether it was reclaimed. */
   #checkLease(slot: Slot<C>, now: number): boolean {
-    const { settings, events, evictor } = this.needs;
+    const { settings, events, evictor, inspector } = this.needs;
     const heldMs = now - slot.since;
     const reclaimed = heldMs >= settings.reclaimAfterMs;
     const report = reclaimed || (heldMs >= settings.leakWarningMs && !slot.leakReported);
     if (!report || slot.state !== State.Busy) return false;
     slot.leakReported = true;
+    const holder = inspector.of(slot);
+    const { stack = "" } = holder;
     if (reclaimed) void evictor.destroy(slot, "reclaimed");
-    const stack = slot.origin?.stack?.replace(/^.*\n/, "") ?? "";
-    events.emit("leak", { id: slot.id, heldMs, stack, reclaimed });
+    events.emit("leak", { id: slot.id, heldMs, stack, reclaimed, holder });
     if (!events.has("leak")) {
       const fate = reclaimed ? "was reclaimed" : "is still held";
-      events.warn(`a connection ${fate} after ${duration(heldMs)}. It was grabbed\n${stack}`);
+      const problem = `a connection ${fate} after ${duration(heldMs)}: ${describeHolder(holder)}`;
+      events.warn(`${problem}. It was grabbed\n${stack}`);
     }
     return reclaimed;
   }

@@ -1,5 +1,6 @@
 import type { CreateRequest } from "../grab-options.js";
 import type { Lease } from "../lease.js";
+import type { ConnectionSnapshot } from "../snapshot.js";
 import type { StatelessGrabOptions } from "../stateless-options.js";
 import type { Loan } from "./state/loan.js";
 import type { Slot } from "./state/slots.js";
@@ -34,6 +35,8 @@ export interface Policy<C> {
   applyTag(connection: C, tag: string): Done;
   /** Runs after `create`. Its error reaches the waiting callers unchanged. */
   initialize?(connection: C): Done;
+  /** What its session is doing, for a snapshot. */
+  describe?(connection: C): Partial<ConnectionSnapshot> | undefined;
   /** What would cure this error from `create`. */
   advise?(error: unknown): string | undefined;
   /** Runs a listener apart from the work of the caller whose context it has. */

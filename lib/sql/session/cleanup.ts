@@ -13,6 +13,8 @@ export interface CleanupSettings {
   /** The pool's `reset` hook, and whether a subclass has given it anything to do. */
   reset(session: Session): Done;
   hasReset(): boolean;
+  /** A borrower has left a session in need of a reset. */
+  onReset(): void;
 }
 
 /** Decides what a released session may keep: the state that its tag names, and nothing else. */
@@ -41,6 +43,7 @@ export class Cleanup {
     const unaccounted =
       tag === "" ? executor.changed || pooled.tag !== "" : executor.changed && !retagged;
     const mustReset = resetMode === "auto" ? unaccounted : resetMode === "always";
+    if (mustReset) this.settings.onReset();
     executor.changed = mustReset;
     pooled.tag = mustReset ? "" : tag;
     if (pooled.tag !== "") return;

@@ -21,6 +21,9 @@ export class Executor {
   loss: { error: unknown } | undefined;
   /** The statement that the link is working on. In a pipeline, the last. */
   current: Statement | undefined;
+  /** The latest statement with a text, and how many there have been, since the session was lent. */
+  last: Statement | undefined;
+  sent = 0;
   /** The latest error of a statement that was not a query. */
   failedWrite: unknown;
   #inFlight = 0;
@@ -47,12 +50,23 @@ export class Executor {
     return this.#failure !== undefined;
   }
 
+  /** Whether several statements are in flight. */
+  get overlapping(): boolean {
+    return this.#inFlight > 1;
+  }
+
   get changed(): boolean {
     return this.#changed || this.link.stateChanged;
   }
 
   set changed(changed: boolean) {
     this.#changed = this.link.stateChanged = changed;
+  }
+
+  /** What an earlier borrower ran is not the next one's doing. */
+  lent(): void {
+    this.last = undefined;
+    this.sent = 0;
   }
 
   send(statement: Statement, params: readonly SqlValue[]): Promise<Outcome> {
@@ -68,6 +82,10 @@ export class Executor {
     if (statement.changesState && statement.calls === undefined) this.#changed = true;
     if (statement.asksReadOnly) this.#noteReadOnly(statement);
     this.current = statement;
+    if (statement.text !== "") {
+      this.last = statement;
+      this.sent++;
+    }
     this.#inFlight++;
     try {
       return await call();

@@ -168,7 +168,8 @@ describe("a lease that is held for too long", () => {
     await forgetful();
     await pass(5000);
     const stack = expect.stringContaining("forgetful");
-    expect(leaks).toEqual([{ pool: "test", id: 1, heldMs: 100, stack, reclaimed: false }]);
+    const holder = { id: 1, state: "busy", tag: "", ageMs: 100, heldMs: 100, stack };
+    expect(leaks).toEqual([{ pool: "test", id: 1, heldMs: 100, stack, reclaimed: false, holder }]);
   });
 
   it("is reclaimed, with a warning if nobody listens, and its room goes to a waiter", async () => {

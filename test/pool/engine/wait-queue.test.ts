@@ -83,7 +83,7 @@ describe("deadlines", () => {
       code: "POOL_TIMEOUT",
       message:
         'pool "orders" had no free connection for 30 s (2 of 2 busy, the oldest for 94 s; ' +
-        "2 waiting). All are held. Set leakWarningMs to see who holds them.",
+        "2 waiting). All are held. Longest: connection 1 for 94 s; connection 2 for 94 s. Set leakWarningMs to see where they were grabbed.",
     });
   });
 

@@ -1,6 +1,6 @@
 import type { Events } from "../../events.js";
 import type { Limits, Settings } from "../../options.js";
-import type { Totals } from "../../stats.js";
+import type { Cleanups, Totals } from "../../stats.js";
 import type { Identities } from "./identity.js";
 import type { Slots } from "./slots.js";
 import type { WaitQueue } from "./wait-queue.js";
@@ -14,5 +14,6 @@ export interface PoolState<C> {
   readonly identities: Identities<C>;
   readonly phase: { closing: boolean; closed: boolean };
   readonly totals: Totals;
+  readonly cleanups: Cleanups;
   readonly events: Events;
 }

@@ -1,3 +1,4 @@
+import { clock } from "../../../support/clock.js";
 import { List, Place } from "../../../support/list.js";
 import type { DestroyReason } from "../../events.js";
 import type { Identity } from "./identity.js";
@@ -28,6 +29,7 @@ export class Slot<C> {
   used = false;
   /** Counts ended leases. A lease is live while it holds the current number. */
   generation = 0;
+  readonly addedAt = clock();
   /** When it was last lent, released or opened. */
   since = NaN;
   /** When it was last known to be alive. */
