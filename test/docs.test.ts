@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import ts from "typescript";
 import { expect, test } from "vitest";
@@ -37,12 +37,36 @@ test(
 );
 
 test("every link in the docs leads somewhere", () => {
+  const withoutCode = (text: string) => text.replace(/^```[^]*?^```/gm, "");
+  const anchorsOf = (file: string) =>
+    [...withoutCode(readFileSync(file, "utf8")).matchAll(/^#+ (.+)/gm)].map(([, heading]) =>
+      heading!
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
   const broken = pages.flatMap(({ name, text }) =>
-    [...text.replace(/^```[^]*?^```/gm, "").matchAll(/\]\((?!\w+:|#)([^)#]+)/g)]
-      .filter(([, target]) => !existsSync(join(root, dirname(name), target!)))
-      .map(([, target]) => `${name}: ${target}`),
+    [...withoutCode(text).matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]+))?/g)]
+      .filter(([, target, anchor]) => {
+        const file = target ? join(root, dirname(name), target) : join(root, name);
+        return !existsSync(file) || (anchor && !anchorsOf(file).includes(anchor));
+      })
+      .map(([link]) => `${name}: ${link}`),
   );
   expect(broken).toEqual([]);
+});
+
+test("one page has a row for every option in the API report", () => {
+  const folder = join(root, "test/api");
+  const reports = readdirSync(folder).map((name) => readFileSync(join(folder, name), "utf8"));
+  const options = [
+    ...reports.join("").matchAll(/interface \w+Options\b.*\{\n([^]*?)^\}/gm),
+  ].flatMap(([, body]) =>
+    [...body!.matchAll(/^ {4}(?:readonly )?(\w+)\??[:(]/gm)].map(([, name]) => name),
+  );
+  const { text } = pages.find(({ name }) => name === "docs/options.md")!;
+  expect(options).toContain("grabTimeoutMs");
+  expect(options.filter((name) => !text.includes(`\n| \`${name}\``))).toEqual([]);
 });
 
 test("version is the package's", () => {

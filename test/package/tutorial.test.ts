@@ -1,0 +1,55 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { type AddressInfo, createServer } from "node:net";
+import { join } from "node:path";
+import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { filesOf, pages } from "../docs/pages.js";
+import { scratch, tarball } from "./context.js";
+import { npmInstall, succeed } from "./projects.js";
+
+const folder = join(scratch, "tutorial");
+const page = pages.find(({ name }) => name === "docs/tutorial.md")!;
+
+beforeAll(async () => {
+  mkdirSync(folder);
+  for (const [name, text] of filesOf(page)) writeFileSync(join(folder, name), text);
+  const packages = [...page.text.matchAll(/^npm install ([^#\n]+)/gm)]
+    .flatMap(([, words]) => words!.trim().split(" "))
+    .filter((word) => word !== "--save-dev")
+    .map((word) => (word.endsWith(".tgz") ? tarball : word));
+  await npmInstall(folder, ...packages);
+}, 400_000);
+
+async function freePort() {
+  const probe = createServer().listen(0, "127.0.0.1");
+  await once(probe, "listening");
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), "close");
+  return port;
+}
+
+test("the tutorial's service passes its own tests", async () => {
+  expect(await succeed(folder, "npm", "test")).toMatch(/pass 3\b/);
+});
+
+test("the tutorial's server keeps tenants apart, shows its pool, and stops", async () => {
+  const port = await freePort();
+  const server = spawn(process.execPath, ["--import", "tsx", "main.ts"], {
+    cwd: folder,
+    env: { ...process.env, PORT: String(port) },
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  onTestFinished(() => void server.kill("SIGKILL"));
+  await once(server.stdout, "data");
+  const json = async (path: string, init?: RequestInit) =>
+    (await fetch(`http://127.0.0.1:${port}${path}`, init)).json();
+
+  expect(await json("/acme/notes", { method: "POST", body: "buy anvils" })).toEqual(["buy anvils"]);
+  expect(await json("/globex/notes")).toEqual([]);
+  const { pools } = await json("/pool?format=json");
+  expect(pools[0].connections.map(({ tag }) => tag).sort()).toEqual(["acme", "globex"]);
+
+  server.kill("SIGINT");
+  expect(await once(server, "exit")).toEqual([0, null]);
+});
