@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import { inspect } from "node:util";
+import { isRecord } from "../support/objects.js";
 import {
   decode,
   invalidUrl,
@@ -8,7 +9,7 @@ import {
   type UrlParts,
   withOneHost,
 } from "./parse-url.js";
-import { type ConnectionSettings, isRecord, partsOf } from "./settings-object.js";
+import { type ConnectionSettings, partsOf } from "./settings-object.js";
 
 /**
  * The same URL, for one of its hosts.

@@ -1,5 +1,6 @@
 import { anObject, check } from "../support/checks.js";
-import { INT32_MAX, integer, type UrlParameters, withoutAbsent } from "./url-parameters.js";
+import { withoutAbsent } from "../support/objects.js";
+import { INT32_MAX, integer, type UrlParameters } from "./url-parameters.js";
 
 /** The pool options that a URL can set, under Prisma's names for them. */
 export interface PoolSettings {

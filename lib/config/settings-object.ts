@@ -1,4 +1,5 @@
 import { isIPv6 } from "node:net";
+import { isRecord } from "../support/objects.js";
 import { type DatabaseType, databaseTypeOf, SCHEMES } from "./database-type.js";
 import {
   hostOf,
@@ -57,11 +58,6 @@ const SSL_KEYS = [
   ...["passphrase", "mode", "rejectUnauthorized", "minVersion", "maxVersion"],
 ];
 const MAX_ESCAPED_LENGTH = 16 * 1024;
-
-/** Whether this is an object of keys and values, and no array, `URL` or the like. */
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === "[object Object]";
-}
 
 /** The URL that says the same. Parameters are named after the keys, so that errors are too. */
 export function partsOf(settings: ConnectionSettings): UrlParts {

@@ -1,6 +1,7 @@
 import { readFile, stat } from "node:fs/promises";
 import type { ConnectionOptions, SecureVersion } from "node:tls";
 import { messageOf, PoolError } from "../errors.js";
+import { withoutAbsent } from "../support/objects.js";
 import { invalidUrl, isPem, mayBeKey } from "./parse-url.js";
 import {
   agreed,
@@ -11,7 +12,6 @@ import {
   oneOf,
   TEXT,
   type UrlParameters,
-  withoutAbsent,
 } from "./url-parameters.js";
 
 /** How to secure a connection. Where these exist TLS is required: nothing falls back to plain. */

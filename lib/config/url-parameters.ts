@@ -148,8 +148,3 @@ export function agreed<T>(statements: Given<T>[]): Given<T> | undefined {
       : `"${first.name}" and "${other.name}" contradict each other`,
   );
 }
-
-/** Drops absent settings, so that spreading the rest over defaults keeps the defaults. */
-export function withoutAbsent<T extends object>(settings: T): T {
-  return Object.fromEntries(Object.entries(settings).filter(([, v]) => v !== undefined)) as T;
-}

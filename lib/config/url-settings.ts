@@ -1,3 +1,4 @@
+import { withoutAbsent } from "../support/objects.js";
 import type { ConnectionUrl } from "./connection-url.js";
 import { type DatabaseType, databaseTypeOf } from "./database-type.js";
 import {
@@ -21,13 +22,10 @@ import {
   oneOf,
   TEXT,
   UrlParameters,
-  withoutAbsent,
 } from "./url-parameters.js";
 
-export { readPem, tlsOptions, type TlsSettings } from "./tls-settings.js";
-
 /** What MySQL and PostgreSQL URLs have in common. */
-export interface ServerSettings {
+interface ServerSettings {
   database: string | undefined;
   connectTimeoutMs?: number;
   tls?: TlsSettings;

@@ -3,6 +3,7 @@ import { messageOf } from "../errors.js";
 import { aFunction, check, oneOf } from "../support/checks.js";
 import { inNoContext } from "../support/context.js";
 import { isPromise } from "../support/timers.js";
+import { warn } from "../support/warn.js";
 import type { ConnectionSnapshot } from "./snapshot.js";
 
 /**
@@ -158,7 +159,7 @@ export class Events {
   }
 
   warn(message: string): void {
-    process.emitWarning(`pool "${this.pool}": ${message}`, "GrabpoolWarning");
+    warn(`pool "${this.pool}": ${message}`);
   }
 
   #failed(name: EventName, error: unknown): void {

@@ -33,7 +33,7 @@ export interface PoolControl<C> {
 }
 
 /** A reading of what no public method of every pool tells. */
-export interface PoolStatus {
+interface PoolStatus {
   readonly name: string;
   readonly min: number;
   readonly max: number;

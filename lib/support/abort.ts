@@ -22,9 +22,10 @@ export function onAbort(signal: AbortSignal, callback: () => void): () => void {
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (signal === undefined) return work;
   return new Promise((resolve, reject) => {
-    signal.throwIfAborted();
     const unwatch = onAbort(signal, () => reject(signal.reason));
     work.finally(unwatch).then(resolve, reject);
+    // Last, so that a failure of `work` is never left unhandled.
+    signal.throwIfAborted();
   });
 }
 

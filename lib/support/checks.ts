@@ -1,7 +1,7 @@
 import { PoolError } from "../errors.js";
 
 /** What a setting must be. */
-export interface Rule {
+interface Rule {
   readonly expected: string;
   accepts(value: unknown): boolean;
 }

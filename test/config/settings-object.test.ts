@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { ConnectionUrl, createPool, PostgresPool } from "grabpool";
-import { mysqlSettings, tlsOptions } from "../../lib/config/url-settings.js";
+import { tlsOptions } from "../../lib/config/tls-settings.js";
+import { mysqlSettings } from "../../lib/config/url-settings.js";
 import { attempt, printed, refusal, SEEDED } from "./refusal.js";
 
 const pem = (body: string) => `-----BEGIN X-----\n${body}\n-----END X-----\n`;

@@ -5,6 +5,7 @@ import { DatabaseSync } from "@photostructure/sqlite";
 import { afterAll, describe, expect, it } from "vitest";
 import { ConnectionUrl } from "../../lib/config/connection-url.js";
 import { PRAGMAS } from "../../lib/config/sqlite-pragmas.js";
+import { tlsOptions } from "../../lib/config/tls-settings.js";
 import * as settings from "../../lib/config/url-settings.js";
 import { refusal } from "./refusal.js";
 
@@ -135,7 +136,7 @@ describe("TLS", () => {
   });
 
   it("skips only the checks that were waived", async () => {
-    const options = (verify) => settings.tlsOptions({ verify });
+    const options = (verify) => tlsOptions({ verify });
     expect(await options("identity")).toStrictEqual({
       rejectUnauthorized: true,
       verifyIdentity: true,
@@ -148,7 +149,7 @@ describe("TLS", () => {
 
   it("reads its files, and names one that is missing or is not PEM", async () => {
     const file = join(folder, "a.pem");
-    const read = () => settings.tlsOptions({ verify: "identity", ca: file, cert: file, key: file });
+    const read = () => tlsOptions({ verify: "identity", ca: file, cert: file, key: file });
     await expect(read()).rejects.toThrow(`TLS ca file "${file}": ENOENT`);
     writeFileSync(file, "");
     await expect(read()).rejects.toThrow("PEM format");

@@ -3,7 +3,7 @@ import { ConnectionUrl } from "../connection-url.js";
 import { databaseTypeOf } from "../database-type.js";
 import { restating } from "../parse-url.js";
 import { checkParameters, postgresSettings } from "../url-settings.js";
-import { warnOfPlainText } from "../warnings.js";
+import { warnOfPlainText } from "../plain-text-warning.js";
 import { checkValue, type Entry, fail, type Line, placeOf, warnAt } from "./lines.js";
 
 const KEY = "DATABASE_URL";

@@ -1,9 +1,9 @@
 import { invalid } from "../../support/checks.js";
+import { warn } from "../../support/warn.js";
 import { ConnectionUrl } from "../connection-url.js";
 import { restating } from "../parse-url.js";
 import type { ConnectionSettings } from "../settings-object.js";
 import { checkParameters } from "../url-settings.js";
-import { warn } from "../warnings.js";
 import { readTextFile } from "./read-text-file.js";
 
 // No message here quotes a value: in a mistyped file, any of them may be the password.

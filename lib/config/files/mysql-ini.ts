@@ -1,9 +1,10 @@
 import { isIPv6 } from "node:net";
 import { invalid } from "../../support/checks.js";
+import { withoutAbsent } from "../../support/objects.js";
 import { ConnectionUrl } from "../connection-url.js";
 import { hostOf } from "../parse-url.js";
 import type { PoolConfig } from "../read-pool-config.js";
-import { fold, INT32_MAX, integer, type Kind, TEXT, withoutAbsent } from "../url-parameters.js";
+import { fold, INT32_MAX, integer, type Kind, TEXT } from "../url-parameters.js";
 import { checkValue, type Entry, fail, type Line, unknownKey, urlOf, warnAt } from "./lines.js";
 
 const HOST: Kind<string> = {

@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import type * as mysql2 from "mysql2";
-import { type MySqlSettings, readPem, tlsOptions } from "../../config/url-settings.js";
+import { readPem, tlsOptions } from "../../config/tls-settings.js";
+import type { MySqlSettings } from "../../config/url-settings.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { saveListeners, TCP_KEEPALIVE_MS } from "../driver-support.js";
 

@@ -9,7 +9,7 @@ import { correctRows, FOR_CURSOR, toColumn } from "./values.js";
 const DRAIN_MS = 20;
 const INTERRUPTED = 1317;
 
-export interface CursorOwner {
+interface CursorOwner {
   readonly client: Client;
   /** Whether the statement may be stopped before its end. */
   readonly stoppable: boolean;

@@ -24,7 +24,7 @@ const SESSION_SETTINGS = [
   "NLS_TIMESTAMP_TZ_FORMAT = 'YYYY-MM-DD HH24:MI:SS.FF TZH:TZM'",
 ].join(" ");
 
-export interface LoginSettings extends OracleSettings {
+interface LoginSettings extends OracleSettings {
   readonly guard: LoginGuard;
   readonly stmtCacheSize: number;
   /** When the pool gives up on a connect. */

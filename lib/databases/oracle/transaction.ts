@@ -91,7 +91,7 @@ export class Transaction {
   }
 }
 
-export interface Begin {
+interface Begin {
   isolation?: string;
   readOnly?: boolean;
 }

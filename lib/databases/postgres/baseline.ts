@@ -23,7 +23,7 @@ const DISCARD_ALL_BUT_UNLISTEN = [
 ];
 
 /** State that a session gets again after each reset. */
-export interface SessionSetUp {
+interface SessionSetUp {
   repeat(): Promise<void>;
   /** Whether it has a LISTEN, which must hold during the reset too. */
   readonly listens: boolean;

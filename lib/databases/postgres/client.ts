@@ -3,10 +3,11 @@ import { isIP, type Socket } from "node:net";
 import { userInfo } from "node:os";
 import type { ConnectionOptions } from "node:tls";
 import type * as pg from "pg";
-import { withoutAbsent } from "../../config/url-parameters.js";
-import { type PostgresSettings, tlsOptions } from "../../config/url-settings.js";
+import { tlsOptions } from "../../config/tls-settings.js";
+import type { PostgresSettings } from "../../config/url-settings.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { invalid } from "../../support/checks.js";
+import { withoutAbsent } from "../../support/objects.js";
 import { loadDriver, TCP_KEEPALIVE_MS } from "../driver-support.js";
 
 export type Pg = Pick<typeof pg, "Client" | "Connection" | "Query" | "types">;

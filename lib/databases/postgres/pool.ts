@@ -2,7 +2,7 @@ import type { ConnectionUrl } from "../../config/connection-url.js";
 import { withUrlOptions } from "../../config/pool-parameters.js";
 import type { ConnectionSettings } from "../../config/settings-object.js";
 import { postgresSettings } from "../../config/url-settings.js";
-import { warnOfPlainText } from "../../config/warnings.js";
+import { warnOfPlainText } from "../../config/plain-text-warning.js";
 import type { Driver } from "../../sql/driver.js";
 import type { SqlPoolOptions } from "../../sql/options.js";
 import { SqlPool } from "../../sql/sql-pool.js";

@@ -10,17 +10,17 @@ import type {
 import { sqlError } from "../../sql/errors.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, SqlValue } from "../../sql/types.js";
+import { untilAborted } from "../../support/abort.js";
 import { ignore } from "../../support/timers.js";
+import { warnOnce } from "../../support/warn.js";
 import { loadDriver, rolesOf } from "../driver-support.js";
 import { runInPieces } from "./batch.js";
 import type { Client } from "./client.js";
 import { SqliteCursor } from "./cursor.js";
 import { toError } from "./errors.js";
-import type { Batch, Request, Warning } from "./protocol.js";
+import type { Batch, Request } from "./protocol.js";
 import type { Threads } from "./threads.js";
 import { toBound, toOutcome } from "./values.js";
-
-const warned = new Set<string>();
 
 export class SqliteLink implements Link {
   /** The driver's object lives in another thread. */
@@ -57,10 +57,10 @@ export class SqliteLink implements Link {
       throw new PoolError("UNSUPPORTED", "SQLite has no users, passwords, proxies or roles");
     }
     signal.throwIfAborted();
-    const client = await unlessAborted(threads.take(request), signal);
+    const client = await untilAborted(threads.take(request), signal);
     const link = new SqliteLink(threads, dialect, client, request);
     try {
-      await loadDriver(unlessAborted(link.reset(), signal), "@photostructure/sqlite@1");
+      await loadDriver(untilAborted(link.reset(), signal), "@photostructure/sqlite@1");
       threads.opened();
       return link;
     } catch (error) {
@@ -158,7 +158,7 @@ export class SqliteLink implements Link {
       this.#reject = reject;
       this.client.send(request, ({ inTransaction, batch, completed = 0, failure, warnings }) => {
         if (progress) progress.index += completed;
-        warnings?.forEach(warnOnce);
+        warnings?.forEach(({ message, code }) => warnOnce(message, code));
         this.#reject = ignore;
         this.transaction = inTransaction ? "open" : "none";
         if (failure) reject(toError(failure));
@@ -173,17 +173,4 @@ export class SqliteLink implements Link {
     this.#reject((this.#ended = reason));
     await this.threads.giveBack(this.client);
   }
-}
-
-function warnOnce({ code, message }: Warning): void {
-  if (!warned.has(message)) process.emitWarning(message, { type: "GrabpoolWarning", code });
-  warned.add(message);
-}
-
-function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    work.then(resolve, reject);
-    signal.throwIfAborted();
-    signal.addEventListener("abort", () => reject(signal.reason));
-  });
 }

@@ -15,7 +15,7 @@ const DECIMAL = /^(DECIMAL|NUMERIC)/i;
 /** A view of nothing at all has no address, which some bindings take for NULL. */
 const EMPTY_BLOB = new Uint8Array(new ArrayBuffer(1), 0, 0);
 
-export function toStored(value: SqlValue, index: number): Stored {
+function toStored(value: SqlValue, index: number): Stored {
   if (value === null || typeof value === "string") return value;
   if (typeof value === "number") return Number.isSafeInteger(value) ? BigInt(value) : value;
   if (typeof value === "boolean") return value ? 1n : 0n;

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { warn } from "../../config/warnings.js";
 import { messageOf } from "../../errors.js";
 import type { ConnectionPool } from "../../pool/connection-pool.js";
 import { type PoolGroup, poolsOf } from "../../pool/pool-group.js";
 import { aFunction, checkOptions, invalid } from "../../support/checks.js";
+import { warn } from "../../support/warn.js";
 import { isLocal } from "./access.js";
 import { POLICY, renderPage } from "./page/page.js";
 import { recorderOf } from "./recorder.js";

@@ -1,7 +1,7 @@
 import mysql2, { type PoolOptions } from "mysql2";
 import { fold } from "../../config/url-parameters.js";
-import { warn } from "../../config/warnings.js";
 import { anObject, check, invalid } from "../../support/checks.js";
+import { warn } from "../../support/warn.js";
 import { ownRules } from "../stand-in/options.js";
 
 /** The settings of one connection, as mysql2 keeps them. */

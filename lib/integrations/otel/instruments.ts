@@ -6,7 +6,7 @@ import {
   ValueType,
 } from "@opentelemetry/api";
 
-export interface Instruments {
+interface Instruments {
   /** Read from the pool at each collection, so they cost a grab nothing. */
   levels: Record<"count" | "max" | "idleMin" | "idleMax" | "pending", ObservableUpDownCounter>;
   timeouts: Counter;

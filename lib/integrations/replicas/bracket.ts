@@ -2,7 +2,7 @@ import type { Call } from "../../sql/calls/runner.js";
 import { type Position, UNKNOWN } from "./position.js";
 import { type Question, readAnswer, type Replication, send } from "./replication.js";
 
-export interface Bracketed<T> {
+interface Bracketed<T> {
   /** What the replica had applied before the read, if it could tell. */
   readonly applied: Position | undefined;
   readonly outcome: PromiseSettledResult<T>;

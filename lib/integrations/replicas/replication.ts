@@ -57,7 +57,7 @@ export function send(session: SqlSession, { sql }: Question<unknown>): Promise<A
   return session.executor.send({ ...HARMLESS, text: sql }, []);
 }
 
-export interface Answer {
+interface Answer {
   readonly rows: readonly object[];
 }
 

@@ -14,7 +14,7 @@ const LONGEST_GAP_MS = 1000;
 const REST_AFTER_MS = 60_000;
 const MOST_SAMPLES = 4000;
 
-export interface WatcherNeeds {
+interface WatcherNeeds {
   readonly maxLagMs: number;
   /** How long a host may take to answer. */
   readonly timeoutMs: number;

@@ -1,7 +1,7 @@
 import type { EventEmitter } from "node:events";
-import { warn } from "../../config/warnings.js";
 import { isError, messageOf } from "../../errors.js";
 import type { SqlPool } from "../../sql/sql-pool.js";
+import { warn } from "../../support/warn.js";
 
 /** One failure may reach many callers, and each needs a stack of its own. */
 export function copyError(error: unknown): Error {

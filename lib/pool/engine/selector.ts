@@ -19,7 +19,7 @@ const OVERLOAD_MS = 100;
 const OVERTAKE_MS = 50;
 
 /** An idle connection to take, or what to do for lack of one. */
-export type Choice<C> = Slot<C> | "open" | "await connect" | "await release" | "refuse";
+type Choice<C> = Slot<C> | "open" | "await connect" | "await release" | "refuse";
 
 /** The rules of who gets which connection. It only reads: the dispatcher acts on its answers. */
 export class Selector<C> {

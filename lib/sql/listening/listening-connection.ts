@@ -16,7 +16,7 @@ export interface SessionSource {
   arrived(session: SqlSession): void;
 }
 
-export interface ConnectionOwner {
+interface ConnectionOwner {
   received(channel: string, payload: string): void;
   /** It could not be opened, or has died. Called once at most, and never after `close`. */
   lost(error: unknown): void;

@@ -20,7 +20,7 @@ export interface Member {
   readonly reject: (error: unknown) => void;
 }
 
-export interface GroupOwner {
+interface GroupOwner {
   /** How long quick reads may go with no answer, before the rest no longer wait for the slow one. */
   readonly stuckAfterMs: number;
   readonly timeoutMs: number;

@@ -19,7 +19,7 @@ const DEPTH = 16;
 /** A deadline of its own costs a grab a timer, which so short a wait is not worth. */
 const A_MOMENT_MS = 20;
 
-export interface PipelineNeeds {
+interface PipelineNeeds {
   readonly pool: { grab(options?: { tag?: string; timeoutMs?: number }): Promise<Connection> };
   readonly control: Pick<
     PoolControl<Session>,

@@ -19,7 +19,7 @@ import type { Pipeline } from "./pipeline.js";
 
 type Work<T> = (connection: Connection, limits: QueryOptions) => Promise<T>;
 
-export interface RouterNeeds {
+interface RouterNeeds {
   readonly pool: {
     grab(options?: StatelessGrabOptions): Promise<Connection>;
     release(connection: Connection): Promise<void>;

@@ -19,7 +19,7 @@ const LONGEST_DEFAULT_PER_HOST_MS = 3000;
 export const DEFAULT_SILENCE_TIMEOUT_MS = 30_000;
 
 /** What the factory tells its pool. */
-export interface FactoryOwner extends SessionOwner {
+interface FactoryOwner extends SessionOwner {
   moved(to: Host): void;
   notice(notice: Notice): void;
 }

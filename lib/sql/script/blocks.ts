@@ -5,7 +5,7 @@ import { copyFromClient } from "./client-commands.js";
  * Follows one statement, to tell a `;` inside it from the one that ends it. BEGIN and END may also
  * be names of columns, so they count only where a statement could start.
  */
-export interface Blocks {
+interface Blocks {
   /** Whether a `;` here would be part of the statement. */
   readonly open: boolean;
   /** Whether it is known to have no blocks, so that its other tokens need not be shown. */

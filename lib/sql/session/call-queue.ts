@@ -11,7 +11,7 @@ export interface Task {
 
 export type Work<T> = (task: Task) => Promise<T>;
 
-export interface CallQueueOwner {
+interface CallQueueOwner {
   /** Must make `running` settle. The next call waits for both. */
   interrupt(running: Promise<void>, error: unknown): Promise<void>;
   /** Whether the statement in flight is a COMMIT. */

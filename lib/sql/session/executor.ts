@@ -6,7 +6,7 @@ import type { BeginOptions, SqlValue } from "../types.js";
 
 const NO_OPTIONS: BeginOptions = {};
 
-export interface ExecutorOwner {
+interface ExecutorOwner {
   lost(error: unknown): void;
   /** The server refused all work, or a write though nobody asked for read-only. */
   turnedUnfit(): void;

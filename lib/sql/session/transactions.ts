@@ -6,7 +6,7 @@ import type { QueryOptions, TransactionOptions } from "../types.js";
 import type { SqlSession } from "./sql-session.js";
 import { traceControl } from "./tracing.js";
 
-export interface TransactionsOwner {
+interface TransactionsOwner {
   /** Throws once the lease has ended. */
   session(): SqlSession;
   limits(): QueryOptions;

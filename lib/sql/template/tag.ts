@@ -1,3 +1,4 @@
+import { isRecord } from "../../support/objects.js";
 import { sqlError } from "../errors.js";
 import type { SqlValue } from "../types.js";
 import { stringifyJson } from "../values/json.js";
@@ -133,8 +134,7 @@ function toList(helper: string, given: unknown): unknown[] {
 }
 
 function toEntries(what: string, given: unknown): Map<string, unknown> {
-  const isRecord = Object.prototype.toString.call(given) === "[object Object]";
-  const entries = new Map<string, unknown>(isRecord ? Object.entries(given as object) : []);
+  const entries = new Map<string, unknown>(isRecord(given) ? Object.entries(given) : []);
   if (entries.size === 0) {
     throw sqlError("INVALID_PARAMETER", `${what} must be an object with at least one key`);
   }

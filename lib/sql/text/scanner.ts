@@ -14,7 +14,7 @@ export interface Syntax {
   readonly oracle?: boolean;
 }
 
-export interface Scan {
+interface Scan {
   /** The text around the placeholders: one piece more than there are of them. */
   readonly pieces: string[];
   /** Where in the text each placeholder is. */

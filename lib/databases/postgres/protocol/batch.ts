@@ -10,7 +10,7 @@ import type { Writer } from "./writer.js";
 /** The server works on one piece while the next is made. */
 const PIECE_BYTES = 12_000;
 
-export interface BatchRequest {
+interface BatchRequest {
   readonly statement: Statement;
   readonly rows: readonly (readonly SqlValue[])[];
   readonly progress: BatchProgress;

@@ -23,7 +23,7 @@ export interface Exchange {
   end(error: SqlError | undefined): void;
 }
 
-export interface WireOwner {
+interface WireOwner {
   lost(error: unknown): void;
   /** Something that was sent through `raw` has finished. */
   bypassed(): void;

@@ -1,3 +1,4 @@
+import { warn } from "../support/warn.js";
 import type { ConnectionUrl } from "./connection-url.js";
 import { MODE_NAMES } from "./tls-settings.js";
 import { foldName } from "./url-parameters.js";
@@ -12,10 +13,6 @@ const ASKS_FOR_TLS = {
   PGSSLROOTCERT: /./,
   PGSSLCERT: /./,
 };
-
-export function warn(message: string): void {
-  process.emitWarning(message, "GrabpoolWarning");
-}
 
 /** Other clients obey these variables, so whoever set one believes the connection encrypted. */
 export function warnOfPlainText(
