@@ -5,8 +5,9 @@ import { after, ignore } from "../support/timers.js";
 import { Tracer } from "../support/tracer.js";
 import { createEngine, ENGINE, type Engine } from "./engine/engine.js";
 import type { Hooks, Policy } from "./engine/policy.js";
+import { captureOrigin, type Origin } from "./engine/state/origin.js";
 import { ALWAYS_PING, Request } from "./engine/state/request.js";
-import { type Origin, State } from "./engine/state/slots.js";
+import { State } from "./engine/state/slots.js";
 import type { PoolEvents } from "./events.js";
 import { type CreateRequest, type GrabOptions, grabRules } from "./grab-options.js";
 import { Lease, loanOf } from "./lease.js";
@@ -291,10 +292,4 @@ export abstract class ConnectionPool<C, L extends Lease<C> = Lease<C>> implement
       applyTag: ignore,
     };
   }
-}
-
-function captureOrigin(): Origin {
-  const origin = {};
-  Error.captureStackTrace(origin, captureOrigin);
-  return origin;
 }

@@ -9,6 +9,8 @@ export interface PoolGroup {
   close(): Promise<void>;
 }
 
+const aGroup = rule("a ConnectionPool, a replica set or a stand-in's .grabpool", isPoolGroup);
+
 /** @internal */
 export function isPoolGroup(given: unknown): given is PoolGroup {
   const { pools } = Object(given) as Partial<PoolGroup>;
@@ -21,7 +23,7 @@ export function isPoolGroup(given: unknown): given is PoolGroup {
  */
 export function poolsOf(given: unknown): readonly ConnectionPool<unknown>[] {
   if (isPool(given)) return [given];
-  const group = check("pool", given, rule("a ConnectionPool or a replica set", isPoolGroup));
+  const group = check("pool", given, aGroup);
   return (group as PoolGroup).pools as ConnectionPool<unknown>[];
 }
 

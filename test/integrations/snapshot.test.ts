@@ -71,3 +71,15 @@ test("the stand-ins' statements show too", async () => {
   await Promise.all([my.end(), pg.end()]);
   expect(statements).toEqual(["SELECT ?, ?", "SELECT $1::text, ?"]);
 });
+
+test("a stack shows the borrower, and not the pool's own way to the grab", async () => {
+  const pool = mysql.createPool((await useDatabase("mysql")).url, { leakWarningMs: 60_000 });
+  onTestFinished(() => pool.end());
+  const culprit = () => pool.query("SELECT SLEEP(0.3)");
+  const running = culprit();
+  await until("the grab", () => pool.grabpool.stats().busy === 1);
+  const [{ stack }] = pool.grabpool.snapshot();
+  expect(stack).toContain("at culprit");
+  expect(stack).not.toContain("connection-pool");
+  await running;
+});

@@ -97,8 +97,8 @@ function stuck(
   const found = connections.filter((it) => it.state === "busy" && it.quietMs >= ms && which(it));
   const [first] = found.sort((a, b) => b.quietMs - a.quietMs);
   if (first === undefined) return false;
-  const others = found.length > 1 ? `, like ${found.length - 1} more,` : "";
-  return `For ${duration(first.quietMs)}, connection ${first.id}${others} has been`;
+  if (found.length === 1) return `For ${duration(first.quietMs)}, connection ${first.id} has been`;
+  return `For up to ${duration(first.quietMs)}, each of ${found.length} connections has been`;
 }
 
 function isLarge(part: number, whole: number): boolean {

@@ -85,7 +85,8 @@ export class Recorder {
     this.#control = controlOf(pool);
     this.#current = new Second(this.totals());
     this.#timer = inNoContext(() => setInterval(() => this.#sample(), SAMPLE_MS).unref());
-    pool.on("grab", ({ waitMs }) => this.#grabbed(waitMs));
+    pool.on("grab", ({ waitMs }) => this.#waited(waitMs));
+    pool.on("timeout", ({ waitMs }) => this.#waited(waitMs));
     pool.on("destroy", ({ reason }) => {
       const { closed } = this.#current;
       closed[reason] = (closed[reason] ?? 0) + 1;
@@ -115,7 +116,7 @@ export class Recorder {
     });
   }
 
-  #grabbed(waitMs: number): void {
+  #waited(waitMs: number): void {
     const second = this.#current;
     let bucket = 0;
     while (waitMs >= (WAIT_LIMITS_MS[bucket] ?? Infinity)) bucket++;

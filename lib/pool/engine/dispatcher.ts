@@ -10,7 +10,8 @@ import type { Selector } from "./selector.js";
 import type { Identity } from "./state/identity.js";
 import type { PoolState } from "./state/pool-state.js";
 import type { Request } from "./state/request.js";
-import { type Origin, type Slot, State } from "./state/slots.js";
+import type { Origin } from "./state/origin.js";
+import { type Slot, State } from "./state/slots.js";
 import { Waiter } from "./state/waiter.js";
 
 interface Needs<C> extends Omit<PoolState<C>, "identities"> {

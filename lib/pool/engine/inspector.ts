@@ -1,6 +1,7 @@
 import { clock } from "../../support/clock.js";
 import type { ConnectionSnapshot } from "../snapshot.js";
 import type { Policy } from "./policy.js";
+import { stackOf } from "./state/origin.js";
 import type { PoolState } from "./state/pool-state.js";
 import { type Slot, State } from "./state/slots.js";
 
@@ -39,7 +40,7 @@ export class Inspector<C> {
       tag,
       ageMs: Math.max(0, now - slot.addedAt),
       heldMs: isBusy ? Math.max(0, now - slot.since) : 0,
-      ...(isBusy && origin && { stack: origin.stack?.replace(/^.*\n/, "") }),
+      ...(isBusy && origin && { stack: stackOf(origin) }),
       ...(connection !== undefined && this.needs.policy.describe?.(connection)),
     };
   }

@@ -12,6 +12,7 @@ import {
 /** In any base. Letters that follow it go with it. */
 const NUMBER = /\.?\d(?:e[+-](?=\d)|[\w.])*/iy;
 const BOOLEAN = /^(TRUE|FALSE)$/i;
+const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}]/gu;
 const SPACE = /\s+/y;
 
 /**
@@ -50,8 +51,10 @@ export function maskLiterals(sql: string, syntax: Syntax, maxLength = Infinity):
       token = sql.slice(at, end).replace(BOOLEAN, "?");
       // Oracle takes a password without quotes.
       if (syntax.oracle && token.toUpperCase() === "IDENTIFIED") end = UNCLOSED;
+      // Under sql_mode=MSSQL this opens a name, which may hold a lone quote.
+      if (syntax.mysql && token === "[") end = UNCLOSED;
     }
-    masked += gap + token;
+    masked += gap + token.replace(UNPRINTABLE, " ");
     gap = "";
     if (end === UNCLOSED || masked.length > maxLength) return `${masked.slice(0, maxLength)} …`;
   }

@@ -67,6 +67,13 @@ test("finds a max that is too small, and counts the waits", async () => {
   expect(await finish()).toEqual(["maxTooSmall"]);
 });
 
+test("a wait that timed out counts as a wait", async () => {
+  const { pool, work, report, finish } = stage({ max: 1, grabTimeoutMs: 400 });
+  await Promise.all([work(500), pool.grab().catch(() => {}), pass(1000)]);
+  expect(report().history[0].longestWaitMs).toBe(400);
+  expect(await finish()).toEqual(["maxTooSmall"]);
+});
+
 test("finds a max that is never reached, but only after a minute", async () => {
   const { work, report, finish } = stage({ max: 10, maxIdleTime: 5 });
   await Promise.all([work(1), pass(30_000)]);

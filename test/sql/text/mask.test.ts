@@ -24,6 +24,8 @@ test.each([
   ["postgres", String.raw`SELECT $1, $$a$$, $x$ $$ b $x$, E'c\'d', e`, "SELECT $1, ?, ?, ?, e"],
   ["postgres", String.raw`SELECT 'a\' secret'`, "SELECT ? …"],
   ["postgres", "SELECT /* a /* b */ c */ d[1:2], DATE '2020-01-01'", "SELECT d[?:?], DATE ?"],
+  ["mysql", "SELECT 1 AS [it's], 'secret'", "SELECT ? AS [ …"],
+  ["postgres", 'SELECT 1 AS "a\nb\x1b[31m"', 'SELECT ? AS "a b [31m"'],
   ["oracle", "SELECT q'[it's]', nq'!a!', 1.5f FROM dual", "SELECT ?, ?, ? FROM dual"],
   ["oracle", "ALTER USER ann identified BY secret", "ALTER USER ann identified …"],
 ] as const)("%s: %s", (database, sql, masked) => {

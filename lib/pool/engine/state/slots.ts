@@ -3,6 +3,7 @@ import { List, Place } from "../../../support/list.js";
 import type { DestroyReason } from "../../events.js";
 import type { Identity } from "./identity.js";
 import type { Request } from "./request.js";
+import type { Origin } from "./origin.js";
 
 export enum State {
   Opening,
@@ -12,11 +13,6 @@ export enum State {
   Preparing,
   Closing,
   Closed,
-}
-
-/** Where a grab was called, kept only when leaks are watched. */
-export interface Origin {
-  stack?: string;
 }
 
 /** One connection's place in the pool, from before it is opened until it is closed. */

@@ -2,7 +2,7 @@ import type { Context } from "../../../support/context.js";
 import { List, Place } from "../../../support/list.js";
 import type { Lease } from "../../lease.js";
 import type { Request } from "./request.js";
-import type { Origin } from "./slots.js";
+import type { Origin } from "./origin.js";
 
 /** A grab that could not be served at once. */
 export class Waiter<C> {
