@@ -116,30 +116,36 @@ describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
     await held.release();
   });
 
+  const ADD_COLUMN = "ALTER TABLE u ADD more INTEGER";
   test.each([
-    ["behind it", ["t", "u", "u", "u"], "SELECT 1"],
-    ["before it, that must be prepared again", ["u", "t"], "ALTER TABLE u ADD more INTEGER"],
-  ])("unasked, a quick read that waits for a lock holds up none %s", async (_, tables, change) => {
-    const { db, pool } = await setUp({ pipelining: undefined, max: 2 });
-    await db.admin("CREATE TABLE u (id INTEGER)");
-    const read = (table: string) => pool.query(`SELECT * FROM ${table} WHERE id = ?`, [1]);
-    const shares = async (table: string) => {
-      const { grabs } = pool.stats();
-      await Promise.all(times(8, () => read(table)));
-      return pool.stats().grabs - grabs < 8;
-    };
-    await until("both to share", async () => (await shares("t")) && (await shares("u")));
-    await db.admin(change);
-    if (kind === "postgres") await db.admin("BEGIN");
-    await db.admin(kind === "mysql" ? "LOCK TABLES t WRITE" : "LOCK TABLE t");
-    const held = await Promise.all(times(2, () => pool.grab()));
-    const reads = tables.map(read);
-    const [locked] = reads.splice(tables.indexOf("t"), 1);
-    await Promise.all(held.map((lease) => lease.release()));
-    expect(await Promise.all(reads)).toEqual(reads.map(() => []));
-    await db.admin(kind === "mysql" ? "UNLOCK TABLES" : "COMMIT");
-    expect(await locked).toEqual([]);
-  });
+    ["behind it", ["t", "u", "u", "u"], "SELECT 1", 0],
+    ["before it, that must be prepared again", ["u", "t"], ADD_COLUMN, 0],
+    ["before it, that answers late and must be prepared again", ["u", "t"], ADD_COLUMN, 150],
+  ])(
+    "unasked, a quick read that waits for a lock holds up none %s",
+    async (_, tables, change, delayMs) => {
+      const { db, relay, pool } = await setUp({ pipelining: undefined, max: 2 });
+      await db.admin("CREATE TABLE u (id INTEGER)");
+      const read = (table: string) => pool.query(`SELECT * FROM ${table} WHERE id = ?`, [1]);
+      const shares = async (table: string) => {
+        const { grabs } = pool.stats();
+        await Promise.all(times(8, () => read(table)));
+        return pool.stats().grabs - grabs < 8;
+      };
+      await until("both to share", async () => (await shares("t")) && (await shares("u")));
+      await db.admin(change);
+      if (kind === "postgres") await db.admin("BEGIN");
+      await db.admin(kind === "mysql" ? "LOCK TABLES t WRITE" : "LOCK TABLE t");
+      const held = await Promise.all(times(2, () => pool.grab()));
+      relay.delay(delayMs);
+      const reads = tables.map(read);
+      const [locked] = reads.splice(tables.indexOf("t"), 1);
+      await Promise.all(held.map((lease) => lease.release()));
+      expect(await Promise.all(reads)).toEqual(reads.map(() => []));
+      await db.admin(kind === "mysql" ? "UNLOCK TABLES" : "COMMIT");
+      expect(await locked).toEqual([]);
+    },
+  );
 
   test("a transaction is neither shared nor starved", async () => {
     const { pool, count } = await setUp();

@@ -2,9 +2,13 @@ import { type Context, inContext } from "../../support/context.js";
 import { after, ignore } from "../../support/timers.js";
 import type { Call } from "../calls/runner.js";
 import { NEVER_ABANDONED } from "../session/call-queue.js";
+import { interrupt } from "../session/interrupt.js";
 import type { Mode, SqlSession } from "../session/sql-session.js";
 import { toStatement } from "../text/statement.js";
 import type { History } from "./quick-reads.js";
+
+/** How long a connection may stand still for a read that has also been sent elsewhere. */
+const DUPLICATE_MS = 500;
 
 /** A call that waits for its answer in a group. */
 export interface Member {
@@ -42,12 +46,12 @@ export async function sendGroup(
   const { executor } = session;
   const { link } = executor;
   const repeatable = members[0]!.history !== undefined;
+  const isRunning = ({ call }: Member): boolean =>
+    toStatement(call.sql, link.dialect).text === link.running;
   /** The one that the server is at comes first. A statement that had to be prepared went out late. */
   const waiting = (): Member[] => {
     const all = members.filter(({ state }) => state === "waiting");
-    const at = all.findIndex(
-      ({ call }) => toStatement(call.sql, link.dialect).text === link.running,
-    );
+    const at = all.findIndex(isRunning);
     return at > 0 ? [all[at]!, ...all.toSpliced(at, 1)] : all;
   };
   const sendAgain = (member: Member): void => {
@@ -106,23 +110,41 @@ export async function sendGroup(
     }
   };
 
-  let unansweredBefore = unanswered;
+  let timer: NodeJS.Timeout | undefined;
+  let sending: Promise<unknown> | undefined;
+  let interrupting: Promise<void> | undefined;
+  const whenStuck = (ms: number, act: () => void): void => {
+    const before = unanswered;
+    const check = (): void => {
+      if (timer === undefined) return;
+      if (unanswered < before) whenStuck(ms, act);
+      else act();
+    };
+    // After a pause of this process, the answers may be there and just not have been read.
+    timer = after(ms, () => setImmediate(check));
+  };
   const giveUpWaiting = (): void => {
     const [slow, ...behind] = waiting();
     if (slow === undefined) return;
-    if (unanswered < unansweredBefore) {
-      unansweredBefore = unanswered;
-      return void timer!.refresh();
-    }
     owner.stuck(slow);
     behind.forEach(sendAgain);
+    if (behind.length > 0) whenStuck(DUPLICATE_MS, stopDuplicates);
   };
-  // After a pause of this process, the answers may be there and just not have been read.
-  const timer = repeatable
-    ? after(owner.stuckAfterMs, () => setImmediate(giveUpWaiting))
-    : undefined;
+  /** A read that was sent again may itself wait for a lock, and must not do so on two connections. */
+  const stopDuplicates = (): void => {
+    const rest = waiting();
+    if (rest.length === 0) {
+      const reason = new Error("its read was sent elsewhere");
+      interrupting = interrupt(executor, Promise.resolve(sending).then(ignore, ignore), reason);
+      return;
+    }
+    if (link.running !== undefined && !rest.some(isRunning)) rest.forEach(sendAgain);
+    whenStuck(DUPLICATE_MS, stopDuplicates);
+  };
+
+  if (repeatable) whenStuck(owner.stuckAfterMs, giveUpWaiting);
   try {
-    await session.enqueue(sendAll, { timeoutMs: owner.timeoutMs });
+    await session.enqueue(() => (sending = sendAll()), { timeoutMs: owner.timeoutMs });
   } catch (error) {
     // A time limit is the running statement's, and those behind it have not had theirs.
     const [running, ...behind] = waiting();
@@ -130,8 +152,11 @@ export async function sendGroup(
     for (const member of behind) (repeatable ? sendAgain : failed)(member, error);
   } finally {
     clearTimeout(timer);
+    timer = undefined;
     // After a timeout, answers may still come. Nobody would be left to settle the last.
     unanswered = Infinity;
   }
+  // A cancel that is still on its way would hit the next borrower.
+  if (interrupting) await interrupting;
   return settleLast;
 }

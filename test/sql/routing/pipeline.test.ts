@@ -143,6 +143,17 @@ test("reads that are stuck behind another are sent again", async () => {
   expect(await grabsFor()).toBe(4);
 });
 
+test("a read that is stuck on two connections gives the first one up", async () => {
+  const { pool, group } = await setUp();
+  const calls = await group(50, 60_000);
+  await pass(100);
+  expect(pool.stats().busy).toBe(2);
+  await pass(1500);
+  expect(pool.stats()).toMatchObject({ busy: 1, destroyed: 0 });
+  await pass(60_000);
+  expect(calls.map(({ error, value }) => error ?? value)).toEqual(times(2, () => [{ tag: "" }]));
+});
+
 test("a read that keeps getting stuck has to prove itself anew", async () => {
   const { group, grabsFor } = await setUp();
   for (let i = 0; i < 3; i++) await group(100).then(() => pass(100));
