@@ -26,7 +26,7 @@ export default defineConfig({
     ...timeouts,
     tags: [
       { name: "private-server", description: "Starts a server, so `npm test` leaves it out." },
-      { name: "long", description: "Takes minutes, so `npm test` leaves it out." },
+      { name: "long", description: "Takes long, so `npm test` leaves it out." },
     ],
     projects: [
       { extends: true, test: { name: "unit", include: unit, setupFiles } },
