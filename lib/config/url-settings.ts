@@ -7,7 +7,7 @@ import {
   HARMLESS_FOR_POSTGRES,
   insteadOf,
 } from "./foreign-parameters.js";
-import { invalidUrl } from "./parse-url.js";
+import { addressOf, invalidUrl } from "./parse-url.js";
 import { type PoolSettings, poolSettings } from "./pool-parameters.js";
 import { amount, PRAGMAS } from "./sqlite-pragmas.js";
 import { type Mode, tlsSettings, type TlsSettings } from "./tls-settings.js";
@@ -230,7 +230,7 @@ export function oracleSettings(url: ConnectionUrl): OracleSettings {
       `the database (a URL's path) must be ${host ? "a service name" : "a tnsnames alias"}`,
     );
   }
-  const connectString = host ? `${host.includes(":") ? `[${host}]` : host}:${port}/${name}` : name;
+  const connectString = host ? `${addressOf({ host, port: port! })}/${name}` : name;
   return withoutAbsent({ connectString, sysdba, fetchSize });
 }
 

@@ -27,7 +27,11 @@ export interface ConnectionSnapshot {
   statementCount?: number;
 }
 
-const LONGEST_TAG = 60;
+/**
+ * How much of a tag is shown to people.
+ * @internal
+ */
+export const LONGEST_TAG = 60;
 
 /**
  * Who holds a busy connection, in words.

@@ -174,6 +174,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       pipeline: this.#pipeline,
       appliesTags: () => this.#appliesTags(),
       host: () => factory.host,
+      isolate,
     });
     if (options.setup || this.#overrides("setup")) this.#needOwnSession("setup");
     if (this.#appliesTags()) this.#needOwnSession("applyTag");

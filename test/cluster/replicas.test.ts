@@ -103,7 +103,10 @@ describe.each(KINDS)("%s", (kind) => {
       await set.primary.execute(INSERT, [id]);
       await sleep(800);
       expect(await times(10, () => has(set.replicas, id))).not.toContain(false);
-      expect(hostOf(set, a)).toMatchObject({ reads: 0, problem: /more than 800 ms behind/ });
+      expect(hostOf(set, a)).toMatchObject({
+        reads: 0,
+        problem: expect.stringMatching(/more than 800 ms behind/),
+      });
       await letGo();
       await untilFit(set, a, b);
     });

@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, writeFileSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
 import { join } from "node:path";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { filesOf, pages } from "../docs/pages.js";
+import { freePort } from "../support/servers/local-server.js";
 import { scratch, tarball } from "./context.js";
 import { npmInstall, succeed } from "./projects.js";
 
@@ -20,14 +20,6 @@ beforeAll(async () => {
     .map((word) => (word.endsWith(".tgz") ? tarball : word));
   await npmInstall(folder, ...packages);
 }, 400_000);
-
-async function freePort() {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), "close");
-  return port;
-}
 
 test("the tutorial's service passes its own tests", async () => {
   expect(await succeed(folder, "npm", "test")).toMatch(/pass 3\b/);

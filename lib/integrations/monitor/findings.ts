@@ -1,5 +1,5 @@
 import { duration } from "../../support/timers.js";
-import type { Activity, Connection } from "./recorder.js";
+import type { Connection } from "./recorder.js";
 import type { Report } from "./report.js";
 
 /** What the figures suggest, in a sentence or two. */
@@ -39,7 +39,7 @@ const RULES = {
   },
 
   idleInTransaction(figures) {
-    const idle = stuck(figures, IDLE_IN_TRANSACTION_MS, doing("in transaction"));
+    const idle = stuck(figures, IDLE_IN_TRANSACTION_MS, (it) => it.activity === "in transaction");
     return (
       idle &&
       `${idle} idle in a transaction, keeping its locks. Look for slow work, or a missing commit, inside it.`
@@ -82,10 +82,6 @@ export function findingsOf(figures: Figures): Finding[] {
   });
   const text = figures.closed ? "The pool is closed." : "Nothing stands out.";
   return findings.length > 0 ? findings : [{ kind: "fine", text }];
-}
-
-function doing(activity: Activity): (connection: Connection) => boolean {
-  return (connection) => connection.activity === activity;
 }
 
 /** The start of a sentence about the busy connections that have been quiet for this long. */

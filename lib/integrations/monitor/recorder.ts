@@ -1,7 +1,7 @@
 import type { ConnectionPool } from "../../pool/connection-pool.js";
 import type { DestroyReason } from "../../pool/events.js";
 import { controlOf, type PoolControl, statusOf } from "../../pool/extension.js";
-import type { ConnectionSnapshot } from "../../pool/snapshot.js";
+import { type ConnectionSnapshot, LONGEST_TAG } from "../../pool/snapshot.js";
 import { inNoContext } from "../../support/context.js";
 
 const SAMPLE_MS = 200;
@@ -9,7 +9,6 @@ const SAMPLES_PER_SECOND = 1000 / SAMPLE_MS;
 const KEPT_SECONDS = 180;
 export const MOST_LANES = 50;
 const MOST_STATEMENTS_PER_SECOND = 20;
-const LONGEST_TAG = 60;
 
 /** A wait is counted under the first of these that it is shorter than. The last count has the rest. */
 export const WAIT_LIMITS_MS = [1, 10, 100, 1000];

@@ -30,6 +30,7 @@ interface RouterNeeds {
   readonly pipeline: Pipeline | undefined;
   appliesTags(): boolean;
   host(): Host | undefined;
+  isolate<T>(work: () => T): T;
 }
 
 /**
@@ -51,8 +52,7 @@ export class Router {
 
   /** Runs `work` outside any ambient transaction. */
   apart<T>(work: () => T): T {
-    const { ambient } = this.needs;
-    return ambient ? ambient.outside(work) : work();
+    return this.needs.isolate(work);
   }
 
   run<T>(call: Call<T>, options?: PoolQueryOptions): Promise<T> {

@@ -1,12 +1,11 @@
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { StatelessConnectionPool, type StatelessPoolOptions } from "grabpool";
 import { findingsOf } from "../../../lib/integrations/monitor/findings.js";
 import { recorderOf } from "../../../lib/integrations/monitor/recorder.js";
 import { toReport } from "../../../lib/integrations/monitor/report.js";
-import { fakeFactory, useFakeTimers } from "../../pool/fakes.js";
+import { fakeFactory, pass, useFakeTimers } from "../../pool/fakes.js";
 
 useFakeTimers();
-const pass = (ms: number) => vi.advanceTimersByTimeAsync(ms);
 
 function stage(options: StatelessPoolOptions) {
   const factory = fakeFactory();

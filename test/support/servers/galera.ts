@@ -83,6 +83,6 @@ safe_to_bootstrap: 0\n`;
   };
 }
 
-export async function status(node: LocalServer, name: string): Promise<string> {
+async function status(node: LocalServer, name: string): Promise<string> {
   return (await node.admin<{ Value: string }>(`SHOW GLOBAL STATUS LIKE '${name}'`))[0].Value;
 }
