@@ -9,7 +9,7 @@ const packed = ["test/package/**/*.test.ts"];
 const cluster = ["test/cluster/**/*.test.ts"];
 const libraries = ["test/libraries/*.test.ts"];
 const timeouts = { testTimeout: 60_000, hookTimeout: 120_000 };
-const setupFiles = "test/support/private-server-guard.ts";
+const serverGuard = "test/support/private-server-guard.ts";
 
 export default defineConfig({
   resolve: {
@@ -29,14 +29,21 @@ export default defineConfig({
       { name: "long", description: "Takes long, so `npm test` leaves it out." },
     ],
     projects: [
-      { extends: true, test: { name: "unit", include: unit, setupFiles } },
+      {
+        extends: true,
+        test: {
+          name: "unit",
+          include: unit,
+          setupFiles: [serverGuard, "test/support/seeded-jitter.ts"],
+        },
+      },
       {
         extends: true,
         test: {
           name: "servers",
           include: ["test/**/*.test.ts"],
           exclude: [...unit, ...packed, ...cluster, "test/libraries/**"],
-          setupFiles,
+          setupFiles: serverGuard,
           // Runs only when a test of this project is selected.
           globalSetup: "test/support/global-setup.ts",
         },

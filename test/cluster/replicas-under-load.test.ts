@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { seeded } from "../soak/random.js";
+import { seeded } from "../support/random.js";
 import { until } from "../support/until.js";
 import { KINDS } from "./cluster.js";
 import { hostOf, startTrio, untilFit } from "./trio.js";

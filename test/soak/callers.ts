@@ -2,7 +2,7 @@ import { type Connection, PoolError, SqlError, type SqlPool } from "grabpool";
 import { Deadlines } from "./deadlines.js";
 import type { Dialect } from "./dialects.js";
 import { ACCOUNTS, type Ledger, LONE_WRITE } from "./ledger.js";
-import type { Random } from "./random.js";
+import type { Random } from "../support/random.js";
 import { type Check, Tally, Violations } from "./report.js";
 
 const CALLERS = 500;

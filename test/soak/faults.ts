@@ -3,7 +3,7 @@ import type { Relay } from "../support/relay.js";
 import type { LocalServer } from "../support/servers/index.js";
 import { dialects } from "./dialects.js";
 import { LONE_WRITE } from "./ledger.js";
-import type { Random } from "./random.js";
+import type { Random } from "../support/random.js";
 
 /** Each round has every kind of fault once. */
 const ROUND_MS = 15_000;

@@ -9,7 +9,7 @@ import { eventually } from "./eventually.js";
 import { faults, schedule } from "./faults.js";
 import { Gauges } from "./gauges.js";
 import { Ledger } from "./ledger.js";
-import { seeded } from "./random.js";
+import { seeded } from "../support/random.js";
 import { type Check, Tally, Violations } from "./report.js";
 
 /** The pool has recovered from a fault when this many more writes have succeeded. */

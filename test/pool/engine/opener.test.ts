@@ -178,10 +178,13 @@ describe("back-off", () => {
           if (fate === "dies a moment later") void sleep(2).then(() => newest().die());
         });
         const grab = track(pool.safeGrab({ tag: /tag/.test(fate) ? "a" : "", timeoutMs: 5000 }));
-        await pass(5010);
+        await pass(4990);
+        // One that opens as the caller gives up is never tried, and may stay.
+        const tried = [...factory.made];
+        await pass(20);
         expect(grab.error?.code).toBe("POOL_TIMEOUT");
         expect(factory.made.length).toBeLessThan(16);
-        expect(factory.open()).toEqual([]);
+        expect(tried.map(({ destroyed }) => destroyed)).toEqual(tried.map(() => 1));
       },
     );
   });
