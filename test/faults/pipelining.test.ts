@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { useDatabase, usePool, useRelay } from "../support/fixtures.js";
+import { untilShared } from "../support/sharing.js";
 import { until } from "../support/until.js";
 import { codeOf, SQL, valueOf } from "./scene.js";
 
@@ -15,6 +16,13 @@ describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
     const pool = usePool(relay.url, { max: 1, pipelining: true, ...options });
     await pool.start();
     return { db, relay, pool, count: async () => (await db.admin("SELECT id FROM t")).length };
+  }
+
+  /** Locks table `t` against readers, and gives what unlocks it. */
+  async function lockTable(db) {
+    if (kind === "postgres") await db.admin("BEGIN");
+    await db.admin(kind === "mysql" ? "LOCK TABLES t WRITE" : "LOCK TABLE t");
+    return () => db.admin(kind === "mysql" ? "UNLOCK TABLES" : "COMMIT");
   }
 
   test("statements share a connection only when all are busy, and to a bounded depth", async () => {
@@ -127,25 +135,52 @@ describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
       const { db, relay, pool } = await setUp({ pipelining: undefined, max: 2 });
       await db.admin("CREATE TABLE u (id INTEGER)");
       const read = (table: string) => pool.query(`SELECT * FROM ${table} WHERE id = ?`, [1]);
-      const shares = async (table: string) => {
-        const { grabs } = pool.stats();
-        await Promise.all(times(8, () => read(table)));
-        return pool.stats().grabs - grabs < 8;
-      };
-      await until("both to share", async () => (await shares("t")) && (await shares("u")));
+      await untilShared(
+        pool,
+        () => read("t"),
+        () => read("u"),
+      );
       await db.admin(change);
-      if (kind === "postgres") await db.admin("BEGIN");
-      await db.admin(kind === "mysql" ? "LOCK TABLES t WRITE" : "LOCK TABLE t");
+      const unlock = await lockTable(db);
       const held = await Promise.all(times(2, () => pool.grab()));
       relay.delay(delayMs);
       const reads = tables.map(read);
       const [locked] = reads.splice(tables.indexOf("t"), 1);
       await Promise.all(held.map((lease) => lease.release()));
       expect(await Promise.all(reads)).toEqual(reads.map(() => []));
-      await db.admin(kind === "mysql" ? "UNLOCK TABLES" : "COMMIT");
+      await unlock();
       expect(await locked).toEqual([]);
     },
   );
+
+  test("a write that a view hides in a stuck read happens once", async () => {
+    const { db, pool } = await setUp({ pipelining: undefined, max: 2 });
+    await db.admin("CREATE TABLE audit (id INTEGER)");
+    await db.admin("CREATE TABLE u (id INTEGER)");
+    await db.admin(
+      kind === "mysql"
+        ? "CREATE FUNCTION f(n INT) RETURNS INT DETERMINISTIC BEGIN INSERT INTO audit VALUES (n); RETURN n; END"
+        : "CREATE FUNCTION f(n int) RETURNS int AS $$ INSERT INTO audit VALUES (n) RETURNING id $$ LANGUAGE sql",
+    );
+    await db.admin("CREATE VIEW audited AS SELECT f(id) AS seen FROM u");
+    const read = (table: string) => pool.query(`SELECT * FROM ${table}`);
+    await untilShared(
+      pool,
+      () => read("t"),
+      () => read("audited"),
+    );
+    await db.admin("INSERT INTO u VALUES (7)");
+    const unlock = await lockTable(db);
+    const held = await Promise.all(times(2, () => pool.grab()));
+    const reads = Promise.all([read("t"), read("audited")]);
+    const { grabs } = pool.stats();
+    await Promise.all(held.map((lease) => lease.release()));
+    await until("the second try", () => pool.stats().grabs > grabs + 1 && pool.stats().busy === 1);
+    await unlock();
+    expect(await reads).toEqual([[], [{ seen: 7 }]]);
+    await until("both runs to end", () => pool.stats().busy === 0);
+    expect(await db.admin("SELECT id FROM audit")).toEqual([{ id: 7 }]);
+  });
 
   test("a transaction is neither shared nor starved", async () => {
     const { pool, count } = await setUp();

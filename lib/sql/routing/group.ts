@@ -18,8 +18,8 @@ export interface Member {
   readonly since: number;
   readonly context: Context;
   state: "waiting" | "sent again" | "answered";
-  /** Whether its group's connection may yet answer it. */
-  inFlight: boolean;
+  /** How it stands on its group's connection. A run that the pool has cancelled counts as none. */
+  firstRun: "none" | "in flight" | { error: unknown };
   resolve(this: void, result: unknown): void;
   readonly reject: (error: unknown) => void;
 }
@@ -69,6 +69,7 @@ export async function sendGroup(
   };
 
   let lostOne = false;
+  let interrupting: Promise<void> | undefined;
   const failed = (member: Member, error: unknown): void => {
     if (member.state !== "waiting") return;
     // Alone, only the statement that was running would have gone down with the connection.
@@ -78,10 +79,10 @@ export async function sendGroup(
   };
   const send = (member: Member, mode: Mode): Promise<void> => {
     const fail = (error: unknown): void => {
-      member.inFlight = false;
+      member.firstRun = interrupting && !executor.loss ? "none" : { error };
       failed(member, error);
     };
-    member.inFlight = true;
+    member.firstRun = "in flight";
     try {
       return inContext(member.context, () =>
         session.send(member.call, mode, 0, NEVER_ABANDONED),
@@ -112,7 +113,6 @@ export async function sendGroup(
 
   let timer: NodeJS.Timeout | undefined;
   let sending: Promise<unknown> | undefined;
-  let interrupting: Promise<void> | undefined;
   const whenStuck = (ms: number, act: () => void): void => {
     const before = unanswered;
     const check = (): void => {

@@ -13,6 +13,7 @@ import type { QueryOptions, Session } from "../types.js";
 import { escortOf } from "./escort.js";
 import { type Member, sendGroup } from "./group.js";
 import { type History, QuickReads } from "./quick-reads.js";
+import { resend } from "./resend.js";
 
 /** The most statements that share one connection. */
 const DEPTH = 16;
@@ -117,7 +118,7 @@ export class Pipeline {
         since,
         context,
         state: "waiting",
-        inFlight: false,
+        firstRun: "none",
         resolve,
         reject,
       };
@@ -203,8 +204,7 @@ export class Pipeline {
           this.#reads.stuck(history!);
           moveOn();
         },
-        sendAgain: (member) =>
-          void inContext(member.context, () => this.#sendAlone(member, lane.tag)),
+        sendAgain: (member) => this.#resend(member, lane.tag),
       });
       if (group[0]!.history) {
         this.#reads.groupTook(performance.now() - began);
@@ -224,27 +224,12 @@ export class Pipeline {
     if (lane.queued + lane.running === 0 && lane !== this.#otherLane) this.#lanes.delete(lane.tag);
   }
 
-  async #sendAlone(member: Member, tag: string): Promise<void> {
+  #resend(member: Member, tag: string): void {
     const { pool, defaults } = this.needs;
-    let connection: Connection | undefined;
-    try {
-      connection = await pool.grab({ tag, timeoutMs: this.#leftMs(member) });
-      // The first connection may have answered meanwhile.
-      if (member.state === "answered") return;
-      const { session } = connection;
-      const limits = { timeoutMs: defaults.queryTimeoutMs };
-      member.resolve(
-        await session.enqueue((task) => session.send(member.call, "alone", 0, task), limits),
-      );
-    } catch (error) {
-      if (member.state === "answered") return;
-      // A pool that is closing lends no other connection, but lets the first one finish.
-      const closing = error instanceof PoolError && error.code === "POOL_CLOSED";
-      if (closing && member.inFlight) member.state = "waiting";
-      else member.reject(error);
-    } finally {
-      void connection?.release();
-    }
+    const grab = (): Promise<Connection> => pool.grab({ tag, timeoutMs: this.#leftMs(member) });
+    void inContext(member.context, () =>
+      resend(member, grab, { timeoutMs: defaults.queryTimeoutMs }),
+    );
   }
 
   /** The deadline was the first member's. Those who came later wait out their own. */

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { expect, onTestFinished, test, vi } from "vitest";
-import { ConnectionUrl, SqlPool, type SqlPoolOptions } from "grabpool";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { ConnectionUrl, SqlError, SqlPool, type SqlPoolOptions } from "grabpool";
 import { dialect } from "../../../lib/databases/postgres/dialect.js";
 import { controlOf } from "../../../lib/pool/extension.js";
 import { pass, times, track, useFakeTimers } from "../../pool/fakes.js";
@@ -9,6 +9,8 @@ useFakeTimers();
 
 /** A statement takes as many milliseconds as its value says, and answers with its session's tag. */
 const READ = "SELECT ? AS ms";
+/** With these values, it also writes. */
+const WRITERS = [2, 2000];
 
 class FakeLink {
   dialect = dialect;
@@ -27,6 +29,10 @@ class FakeLink {
   ) {}
 
   run({ text }, [value]) {
+    if (text === "ROLLBACK") return Promise.resolve(void (this.transaction = "none"));
+    if (this.transaction === "open" && WRITERS.includes(value)) {
+      return Promise.reject(new SqlError("read-only", { code: "25006", kind: "readOnly" }));
+    }
     const running = this.#last.then(async () => {
       if (this.#dead) throw new Error("the socket closed");
       this.ran.push(text);
@@ -43,6 +49,7 @@ class FakeLink {
     return running;
   }
 
+  begin = async () => void (this.transaction = "open");
   pipeline = (work: () => unknown) => work();
   reset = async () => void (this.tag = "");
   cancel = async () => this.#stop(new Error("cancelled"));
@@ -240,6 +247,35 @@ test("a lost connection fails only the read that was running", async () => {
     true,
     true,
   ]);
+});
+
+describe("a read that hides a write", () => {
+  test("runs once though it is stuck, and shares no more", async () => {
+    const { group, grabsFor, ran } = await setUp();
+    ran.length = 0;
+    const calls = await group(5000, 2);
+    await pass(5002);
+    expect(calls.map(({ value }) => value)).toEqual(times(2, () => [{ tag: "" }]));
+    expect([ran.length, await grabsFor()]).toEqual([2, 34]);
+  });
+
+  test("fails if its connection is lost, since it may have run", async () => {
+    const { group, links } = await withOneFree();
+    const calls = await group(3, 2, 0);
+    links[0].die();
+    await pass(1);
+    expect(calls.map(({ error, settled }) => error?.code ?? settled)).toEqual([
+      "CONNECTION_LOST",
+      "CONNECTION_LOST",
+      true,
+    ]);
+  });
+
+  test("runs anew if the pool has cancelled it", async () => {
+    const [, writer] = await (await withOneFree()).group(50, 2000);
+    await pass(5000);
+    expect(writer!.error ?? writer!.value).toEqual([{ tag: "" }]);
+  });
 });
 
 test("a group has one tag, and each tag keeps to its own connection", async () => {
