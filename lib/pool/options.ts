@@ -89,6 +89,8 @@ export const unlimited: Readonly<Limits> = {
 };
 
 /** @internal */
+export const DEFAULT_MAX_WAITING = 100_000;
+/** @internal */
 export const DEFAULT_HOOK_TIMEOUT_MS = 10_000;
 
 let unnamed = 0;
@@ -100,7 +102,7 @@ export function toSettings(options: PoolOptions): Settings {
     {
       name: options.name ?? `pool-${++unnamed}`,
       grabTimeoutMs: 30_000,
-      maxWaiting: 100_000,
+      maxWaiting: DEFAULT_MAX_WAITING,
       pingAfterMs: 500,
       pingTimeoutMs: 2_000,
       hookTimeoutMs: DEFAULT_HOOK_TIMEOUT_MS,

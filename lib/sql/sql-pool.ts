@@ -41,6 +41,8 @@ import type { Session } from "./types.js";
 
 /** @internal */
 export const ROUTER = Symbol("router");
+/** @internal */
+export const SEES_EACH_LEASE = Symbol("sees each lease");
 
 /**
  * A pool of database sessions, with one SQL interface for every database. Make one with
@@ -136,11 +138,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
           defaults,
           // Stopping one statement on a shared connection could hit a write, which cannot be sent again.
           sharesAll: !!options.pipelining && queryTimeoutMs === Infinity,
-          actsOnEachLease: () => {
-            const plain = SqlPool.prototype;
-            const overrides = this.grab !== plain.grab || this.release !== plain.release;
-            return overrides || this.reset !== plain.reset || resetMode === "always";
-          },
+          actsOnEachLease: () => resetMode === "always" || this[SEES_EACH_LEASE],
         })
       : undefined;
     this.url = url;
@@ -250,6 +248,16 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
   /** Sets that number, for later leases. 0 turns the cache off. */
   setStmtCacheSize(statements: number): void {
     this.#stmtCacheSize = check("stmtCacheSize", statements, sqlRules.stmtCacheSize);
+  }
+
+  /**
+   * Whether a subclass acts on every borrowing, so that no calls may share one.
+   *
+   * @internal
+   */
+  get [SEES_EACH_LEASE](): boolean {
+    const plain = SqlPool.prototype;
+    return this.grab !== plain.grab || this.release !== plain.release || this.reset !== plain.reset;
   }
 
   /** @internal */

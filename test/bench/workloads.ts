@@ -112,7 +112,10 @@ const all: Record<string, Workload> = {
   "tenant-leases": onMariaDb("tenantLeases", [row("8 tenants by tag, on leases", 1.5)]),
   "many-tenants": onMariaDb("manyTenants", [row("1 000 tenants, tagsOverwrite", 1)]),
   clean: onMariaDb("cleanSessions", [row("Clean sessions, 5% change state", 2.5)]),
-  "stand-in": onMariaDb("standIn", [row("The mysql2 stand-in", LEVEL)]),
+  "stand-in": onMariaDb("standIn", [
+    row("The mysql2 stand-in", LEVEL),
+    row("The mysql2 stand-in, no sharing", undefined, { ours: "grabpool, no sharing" }),
+  ]),
   "pg-stand-in": onPostgres("standIn", [row("The pg stand-in", LEVEL)]),
   "inserts-1": inserts(1, 5.9),
   "inserts-4": inserts(4, 6.5),

@@ -41,6 +41,9 @@ import { FOR_CURSOR, forQuery, type Reading, toOutcome } from "./values.js";
 const READ_ONLY = "SELECT @@read_only AS a, @@innodb_read_only AS b";
 const KEEPS_CONTEXT = /^\s*(CALL\b|DO\b|SET\s+@\w[^,]*$)/i;
 
+/** Is told of a command as soon as the client has it. */
+export type OnSent = (sent: Query) => void;
+
 export class MySqlLink implements Link {
   readonly #status: SessionStatus;
   readonly #executions: Executions;
@@ -52,6 +55,8 @@ export class MySqlLink implements Link {
   readonly #reading: Reading;
   readonly #statements: StatementCache;
   readonly #ended = new AbortController();
+  /** The text that others' overlapping commands had before the client put their values in. */
+  readonly #texts = new WeakMap<object, string>();
   #cursor: MySqlCursor | undefined;
   /** Whether others have had the client, and may prepare statements unseen. */
   #exposed = false;
@@ -144,7 +149,8 @@ export class MySqlLink implements Link {
 
   get running(): string | undefined {
     const command = this.client._command;
-    return command?.statement?.query ?? command?.query ?? command?.sql;
+    if (!command) return undefined;
+    return this.#texts.get(command) ?? command.statement?.query ?? command.query ?? command.sql;
   }
 
   get resettable(): boolean {
@@ -202,6 +208,7 @@ export class MySqlLink implements Link {
   /** Asked for at the login, mysql2's pipelining would rule out LOAD DATA LOCAL, and reach `raw`. */
   async pipeline<T>(work: () => Promise<T>): Promise<T> {
     const { config, stream } = this.client;
+    const depth = config.pipelining;
     config.pipelining = Number.MAX_SAFE_INTEGER;
     stream.cork();
     try {
@@ -210,15 +217,18 @@ export class MySqlLink implements Link {
       process.nextTick(() => stream.uncork());
       return await working;
     } finally {
-      config.pipelining = 0;
+      config.pipelining = depth;
     }
   }
 
   /** Does for a call made on the client itself what `run` does: notes its status or failure. */
-  async follow<T>(statement: Statement, work: () => Promise<T>): Promise<T> {
+  async follow<T>(statement: Statement, work: (onSent: OnSent) => Promise<T>): Promise<T> {
     this.#dropStale(statement);
     try {
-      const result = await work();
+      const result = await work((sent) => {
+        this.#watchFlag(sent);
+        if (this.client.config.pipelining) this.#texts.set(sent, statement.text);
+      });
       await this.#status.succeeded(statement);
       return result;
     } catch (error) {
@@ -312,10 +322,14 @@ export class MySqlLink implements Link {
   }
 
   readonly #watch = (sent: Query): void => {
-    // A callback runs a tick late, when the next reply in a pipeline may have replaced the flags.
-    if (this.client.config.pipelining) sent.on("end", this.#status.noteFlag);
+    this.#watchFlag(sent);
     if (this.#reading.utcDates) sent.on("fields", readTimestamps);
   };
+
+  /** A callback runs a tick late, when the next reply in a pipeline may have replaced the flags. */
+  #watchFlag(sent: Query): void {
+    if (this.client.config.pipelining) sent.on("end", this.#status.noteFlag);
+  }
 
   /** A prepared statement keeps the database, `sql_mode` and character set that it was made with. */
   #dropStale({ kind, text }: Statement): void {
@@ -329,7 +343,7 @@ export class MySqlLink implements Link {
     statement: Statement,
     params: readonly SqlValue[],
     reading: Reading,
-    onSent: (sent: Query) => void,
+    onSent: OnSent,
     reply?: Reply,
   ): Promise<void> | void {
     const { text } = statement;

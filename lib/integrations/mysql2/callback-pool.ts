@@ -2,9 +2,9 @@ import { EventEmitter } from "node:events";
 import mysql2, { type PoolOptions, type Query } from "mysql2";
 import type { Pool } from "mysql2/promise";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
+import { SEES_EACH_LEASE } from "../../sql/sql-pool.js";
 import { Tracer } from "../../support/tracer.js";
 import { emitSafely, warnUnheard } from "../stand-in/errors.js";
-import type { DropInOptions } from "../stand-in/options.js";
 import { callEach } from "../stand-in/set-up.js";
 import {
   type Arguments,
@@ -17,11 +17,13 @@ import {
 import { Borrowed } from "./connections/borrowed.js";
 import { toMysql2Error } from "./errors.js";
 import { readOptions } from "./options.js";
+import type { DropInOptions } from "./own-options.js";
 import { type PoolConfig, toConfig } from "./pool-config.js";
 import { PromisePool } from "./promise-pool.js";
 import { Mysql2SqlPool } from "./sql-pool.js";
 
 const connects = new Tracer<object>("mysql2:pool:connect");
+const PER_CALL = ["acquire", "release", "enqueue"];
 
 /** The pool in the shape of mysql2's callback pool, which its promise pool wraps as `pool.pool`. */
 export class CallbackPool extends EventEmitter {
@@ -135,7 +137,15 @@ export class CallbackPool extends EventEmitter {
   readonly #released = (connection: Borrowed): void => this.#notify("release", connection);
 
   #submit(command: Command): Query {
-    return command.answer(this.#runAlone(command), warnUnheard);
+    const mayShare = command.isSimpleRead && !this.#isWatched();
+    const reply = mayShare ? this.#pool.read(command) : this.#runAlone(command);
+    return command.answer(reply, warnUnheard);
+  }
+
+  /** Whether anything has to see each borrowing. */
+  #isWatched(): boolean {
+    if (connects.active || this.#pool[SEES_EACH_LEASE]) return true;
+    return this.#emitters.some((emitter) => PER_CALL.some((it) => emitter.listenerCount(it) > 0));
   }
 
   async #runAlone(command: Command): Promise<Reply> {

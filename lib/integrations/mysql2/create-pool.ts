@@ -1,8 +1,8 @@
 import type { Pool, PoolConnection, PoolOptions } from "mysql2/promise";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import type { SqlPool } from "../../sql/sql-pool.js";
-import type { DropInOptions } from "../stand-in/options.js";
 import { CallbackPool } from "./callback-pool.js";
+import type { DropInOptions } from "./own-options.js";
 
 /** mysql2's `PoolConnection`, with a tag. */
 export interface DropInConnection extends PoolConnection {

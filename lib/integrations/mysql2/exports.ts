@@ -19,5 +19,5 @@ export {
   Types,
 } from "mysql2/promise";
 
-export type { DropInOptions } from "../stand-in/options.js";
 export { createPool, type DropInConnection, type DropInPool } from "./create-pool.js";
+export type { DropInOptions } from "./own-options.js";

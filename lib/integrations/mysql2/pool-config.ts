@@ -1,8 +1,10 @@
 import type { PoolOptions } from "mysql2";
+import { DEFAULT_MAX_WAITING } from "../../pool/options.js";
 import type { SqlPoolOptions } from "../../sql/options.js";
 import { checkOptions } from "../../support/checks.js";
-import { type DropInOptions, ownRules, toCount } from "../stand-in/options.js";
+import { toCount } from "../stand-in/options.js";
 import { ConnectionConfig } from "./options.js";
+import { type DropInOptions, rules } from "./own-options.js";
 
 /** The settings of a pool, as mysql2 keeps them in `pool.config`. Its user may change them. */
 export interface PoolConfig {
@@ -17,7 +19,6 @@ export interface PoolConfig {
 
 /** How often mysql2 looks for idle connections to close. */
 export const TRIM_MS = 1000;
-const MAX_WAITING = 100_000;
 
 export function toConfig(options: PoolOptions): PoolConfig {
   const connectionLimit = toCount("connectionLimit", options.connectionLimit, 10);
@@ -42,15 +43,16 @@ export function toIdleSeconds(idleTimeout: number): number {
 }
 
 export function toSqlOptions(config: PoolConfig, own: DropInOptions): SqlPoolOptions {
-  checkOptions(own, ownRules);
+  checkOptions(own, rules);
   const { connectTimeout } = config.connectionConfig;
   return {
     ...own,
-    pipelining: false,
+    // To a SqlPool, `true` means more than quick reads.
+    pipelining: own.pipelining === false ? false : undefined,
     max: config.connectionLimit || Infinity,
     busyOption: config.waitForConnections ? "WAIT" : "NOWAIT",
     // `queueLimit` may change, so each borrowing checks it.
-    maxWaiting: Math.max(config.queueLimit, MAX_WAITING),
+    maxWaiting: config.queueLimit > DEFAULT_MAX_WAITING ? config.queueLimit : undefined,
     maxIdleTime: own.maxIdleTime ?? (closesIdle(config) ? toIdleSeconds(config.idleTimeout) : 0),
     // Long enough for mysql2 to report its own ETIMEDOUT first.
     hookTimeoutMs: own.hookTimeoutMs ?? Math.max(+connectTimeout, 10_000) + 1000,

@@ -1,17 +1,22 @@
+import type { Client } from "../../databases/mysql/client.js";
 import type { MySqlLink } from "../../databases/mysql/link.js";
 import { PoolError } from "../../errors.js";
 import { controlOf } from "../../pool/extension.js";
 import type { CreateRequest } from "../../pool/grab-options.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
+import { RUN } from "../../sql/calls/runner.js";
 import type { Connection } from "../../sql/connection.js";
 import { runHook } from "../../sql/session/hooks.js";
 import { SqlSession } from "../../sql/session/sql-session.js";
-import { SqlPool } from "../../sql/sql-pool.js";
+import { ROUTER, SEES_EACH_LEASE, SqlPool } from "../../sql/sql-pool.js";
 import type { Session } from "../../sql/types.js";
 import { after } from "../../support/timers.js";
-import { type DropInOptions, toCount, toUrl, watch } from "../stand-in/options.js";
+import { toCount, toUrl, watch } from "../stand-in/options.js";
+import type { Command, Reply } from "./calls/command.js";
+import { sendForPool } from "./calls/send.js";
 import { NewConnection } from "./connections/new-connection.js";
 import { toDriver } from "./driver.js";
+import type { DropInOptions } from "./own-options.js";
 import {
   closesIdle,
   type PoolConfig,
@@ -28,6 +33,8 @@ export class Mysql2SqlPool extends SqlPool {
   readonly #config: PoolConfig;
   readonly #hasResetMode: boolean;
   readonly #announce: Announce;
+  /** Whether a connection has a `queryFormat`, which could make anything of a read. */
+  #formats = false;
   #trimming: NodeJS.Timeout | undefined;
 
   constructor(config: PoolConfig, own: DropInOptions, announce: Announce) {
@@ -54,7 +61,22 @@ export class Mysql2SqlPool extends SqlPool {
   /** How many more connections are wanted than the limit allows. Above 0, it is mysql2's queue. */
   get shortfall(): number {
     const { busy, waiting } = this.stats();
-    return busy + waiting - this.getMaxConnections();
+    return busy + waiting + this[ROUTER].gathered - this.getMaxConnections();
+  }
+
+  override get [SEES_EACH_LEASE](): boolean {
+    return this.#config.queueLimit > 0 || this.resetsOnRelease || this.#formats;
+  }
+
+  /** Runs a read as any SqlPool does, so that it may share a connection. */
+  read(command: Command): Promise<Reply> {
+    const config = this.#config.connectionConfig;
+    return this[RUN]({
+      sql: command.sql,
+      values: [],
+      checksItself: true,
+      send: (session) => sendForPool(session, command, config),
+    });
   }
 
   override grab(options?: StatelessGrabOptions): Promise<Connection> {
@@ -95,6 +117,7 @@ export class Mysql2SqlPool extends SqlPool {
     // A session that counts as changed here is replaced wherever another would be reset.
     executor.changed = settings === undefined;
     for (const sql of settings ?? []) link.keep(sql);
+    this.#formats ||= !!(link.raw as Client).config.queryFormat;
     return session;
   }
 

@@ -84,7 +84,7 @@ export const statementCalls = {
       const send: Call<void>["send"] = ({ executor }, _statement, _maxRows, task, mode) =>
         runScript(executor, source, mode, task);
       // The text stays out of traces: it may be huge, and it holds its data.
-      await this[RUN]({ sql: "SCRIPT", isScript: true, send }, options);
+      await this[RUN]({ sql: "SCRIPT", isScript: true, checksItself: true, send }, options);
     } catch (error) {
       throw atCaller(error);
     }

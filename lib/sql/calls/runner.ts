@@ -47,7 +47,9 @@ export interface Call<T> extends Omit<Bound, "values"> {
   readonly batchSize?: number;
   /** Whether `maxRows` applies, which takes a cursor. */
   readonly obeysMaxRows?: boolean;
-  /** Whether `send` brings statements of its own and checks them itself. `sql` then only names it. */
+  /** Whether `send` reads and checks its statements itself. */
+  readonly checksItself?: boolean;
+  /** Whether `sql` only names the statements. */
   readonly isScript?: boolean;
   /** Whether `send` overlaps statements of its own, and so needs the connection to itself. */
   readonly exclusive?: boolean;

@@ -62,8 +62,14 @@ export class Pipeline {
     queued: 0,
     running: 0,
   };
+  readonly #queued = new Set<Member[]>();
 
   constructor(private readonly needs: PipelineNeeds) {}
+
+  /** How many calls wait in the pool's queue behind the first of their group. */
+  get gathered(): number {
+    return [...this.#queued].reduce((sum, group) => sum + group.length - 1, 0);
+  }
 
   /** How the call's statement has fared, unless the call is of a kind that never shares. */
   historyOf(call: Call<unknown>, options: PoolQueryOptions | undefined): History | undefined {
@@ -166,6 +172,7 @@ export class Pipeline {
     const { tag } = lane;
     let connection: Connection;
     lane.queued++;
+    this.#queued.add(group);
     try {
       connection = await pool.grab(
         tag === "" && timeoutMs === undefined ? undefined : { tag, timeoutMs },
@@ -176,6 +183,7 @@ export class Pipeline {
       return this.#refused(lane, group, error);
     } finally {
       lane.queued--;
+      this.#queued.delete(group);
       this.#dropIfIdle(lane);
     }
     // The callers whom this connection has just answered may be about to call again.

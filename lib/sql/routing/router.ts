@@ -50,6 +50,11 @@ export class Router {
     return this.needs.ambient?.current !== undefined;
   }
 
+  /** How many calls wait for a connection besides those that the pool counts. */
+  get gathered(): number {
+    return this.needs.pipeline?.gathered ?? 0;
+  }
+
   /** Runs `work` outside any ambient transaction. */
   apart<T>(work: () => T): T {
     return this.needs.isolate(work);

@@ -106,7 +106,7 @@ export class SqlSession extends EventEmitter implements Session {
 
   /** For work at the head of the queue. The SQL is read only now: earlier calls may change how. */
   send<T>(call: Call<T>, mode: Mode, maxRows: number, task: Task): Promise<T> {
-    if (call.isScript) return call.send(this, HARMLESS, maxRows, task, mode);
+    if (call.checksItself) return call.send(this, HARMLESS, maxRows, task, mode);
     const statement = toStatement(call.sql, this[DIALECT], call.transient);
     if (call.values) checkCount(statement, call.values);
     if (mode === "guarded") this.#executor.guard(call.values && statement);

@@ -88,13 +88,18 @@ export const manyRows: Contenders = {
   },
 };
 
-export const standIn: Contenders = {
-  grabpool(uri) {
+const ourStandIn =
+  (own?: object): Contender =>
+  (uri) => {
     const { createPool } = createRequire(import.meta.url)(
       "../../../dist/integrations/mysql2/index.js",
     );
-    return mysql2Select(createPool({ uri, connectionLimit: CONNECTIONS }), "execute");
-  },
+    return mysql2Select(createPool({ uri, connectionLimit: CONNECTIONS }, own), "execute");
+  };
+
+export const standIn: Contenders = {
+  grabpool: ourStandIn(),
+  "grabpool, no sharing": ourStandIn({ pipelining: false }),
   "mysql2 execute": (url) => mysql2Select(mysql2Pool(url), "execute"),
 };
 

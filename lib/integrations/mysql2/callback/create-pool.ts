@@ -3,7 +3,7 @@ import type { StatelessGrabOptions } from "../../../pool/stateless-options.js";
 import type { SqlPool } from "../../../sql/sql-pool.js";
 import { CallbackPool } from "../callback-pool.js";
 import type { DropInConnection, DropInPool } from "../exports.js";
-import type { DropInOptions } from "../../stand-in/options.js";
+import type { DropInOptions } from "../own-options.js";
 
 /** mysql2's callback `PoolConnection`, with a tag. */
 export interface DropInCallbackConnection extends PoolConnection {

@@ -32,4 +32,4 @@ export {
   type DropInCallbackConnection,
   type DropInCallbackPool,
 } from "./create-pool.js";
-export type { DropInOptions } from "../../stand-in/options.js";
+export type { DropInOptions } from "../own-options.js";

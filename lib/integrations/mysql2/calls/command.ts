@@ -1,5 +1,7 @@
 import mysql2, { type FieldPacket, type Query, type QueryOptions } from "mysql2";
 import type { Client } from "../../../databases/mysql/client.js";
+import { dialect as usualDialect } from "../../../databases/mysql/dialect.js";
+import type { OnSent } from "../../../databases/mysql/link.js";
 import type { Dialect } from "../../../sql/driver.js";
 import { currentContext } from "../../../support/context.js";
 import { classify, type Script } from "../../stand-in/script.js";
@@ -72,6 +74,13 @@ export class Command {
     this.query.values = values;
   }
 
+  /** Whether it is one query with one answer and no limit of its own, whatever its values are. */
+  get isSimpleRead(): boolean {
+    if (!this.#callback || this.timeoutMs !== undefined || holdsCode(this.#values)) return false;
+    // A name that is given as a value could be a function's.
+    return classify(this.sql, usualDialect).kind === "read" && !/\?\? *\(/.test(this.sql);
+  }
+
   /** For a call of the pool's, whose settings may have changed since `connection` was opened. */
   inherit(pool: ConnectionConfig, connection: object): void {
     if (this.#start !== asQuery) return;
@@ -104,14 +113,14 @@ export class Command {
   }
 
   /** To be called in the caller's async context. */
-  send(client: Client): Promise<Reply> {
+  send(client: Client, onSent: OnSent): Promise<Reply> {
     return new Promise((resolve, reject) => {
       const done: Callback = (error, result, fields) => {
         if (error) return reject(error);
         hideTracking(result, fields);
         resolve([result, fields]);
       };
-      if (this.#callback) this.#hand(client, done);
+      if (this.#callback) onSent(this.#hand(client, done));
       else this.#stream(client, done);
     });
   }

@@ -7,6 +7,7 @@ import { connectionLost } from "../../../sql/errors.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { currentContext } from "../../../support/context.js";
 import type { Command, Reply } from "../calls/command.js";
+import { sendForPool } from "../calls/send.js";
 import type { ConnectionConfig } from "../options.js";
 import type { Mysql2SqlPool } from "../sql-pool.js";
 import { LentConfig } from "./lent-config.js";
@@ -61,21 +62,11 @@ export class Borrowed extends SessionView {
     void this.#pool.remove(this.#lease);
   }
 
-  /** Runs a call of the pool's, and releases. What it wrote is committed, whatever autocommit is. */
-  async runAlone(command: Command, poolConfig: ConnectionConfig): Promise<Reply> {
-    const { executor } = this.#session;
+  /** Runs a call of the pool's, and releases. */
+  async runAlone(command: Command, config: ConnectionConfig): Promise<Reply> {
+    const work = (): Promise<Reply> => sendForPool(this.#session, command, config);
     try {
-      command.inherit(poolConfig, super.config);
-      return await this.run(command, async (statement, send) => {
-        if (statement.kind === "begin") {
-          const message = "a transaction cannot span calls of the pool. Use getConnection().";
-          throw new PoolError("UNSUPPORTED", message);
-        }
-        this.#session.flagLostEffect(statement);
-        const reply = await send();
-        if (executor.inTransaction) await executor.commit();
-        return reply;
-      });
+      return await this.enqueue(work, command.timeoutMs, command.sql);
     } finally {
       this.release();
     }

@@ -6,8 +6,8 @@ import mysql2, {
   type QueryOptions,
 } from "mysql2";
 import { call, type Client } from "../../../databases/mysql/client.js";
-import type { MySqlLink } from "../../../databases/mysql/link.js";
-import { PoolError, SqlError } from "../../../errors.js";
+import type { OnSent } from "../../../databases/mysql/link.js";
+import { PoolError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { HARMLESS, type Statement } from "../../../sql/text/statement.js";
@@ -23,6 +23,7 @@ import {
   type Reply,
   type Start,
 } from "../calls/command.js";
+import { send } from "../calls/send.js";
 import { toFatalError, toMysql2Error } from "../errors.js";
 import { toPromiseConnection } from "./promise-connection.js";
 
@@ -185,7 +186,7 @@ export abstract class SessionView extends EventEmitter {
     return this.#client.format(sql, values);
   }
 
-  /** Runs `command` in its turn. `around` may refuse the statement, or add to it in that turn. */
+  /** Runs `command` in its turn. `around` may add to it in that turn. */
   run(command: Command, around = justSend): Promise<Reply> {
     try {
       if (this.live && (this.#session.working || this.#session.executor.failed)) {
@@ -198,9 +199,9 @@ export abstract class SessionView extends EventEmitter {
       (executor) => {
         const statement = command.statement(this.#client, executor.link.dialect);
         return around(statement, () => {
-          const send = (): Promise<Reply> =>
-            this.#send(statement, () => command.send(this.#client));
-          return executor.failed ? leaveFailure(executor, statement).then(send) : send();
+          const go = (): Promise<Reply> =>
+            this.#send(statement, (onSent) => command.send(this.#client, onSent));
+          return executor.failed ? leaveFailure(executor, statement).then(go) : go();
         });
       },
       command.timeoutMs,
@@ -252,23 +253,13 @@ export abstract class SessionView extends EventEmitter {
     this.enqueue(() => this.#send(HARMLESS, () => Promise.resolve(void close()))).catch(ignore);
   }
 
-  #send<T>(statement: Script, work: () => Promise<T>): Promise<T> {
-    const { executor } = this.#session;
-    const link = executor.link as MySqlLink;
-    const sending = executor.watch(statement, () => link.follow(statement, work));
-    if (!statement.begins) return sending;
-    return sending.catch((error: unknown) => {
-      // The executor never saw this transaction: one call began it and lost it.
-      if (error instanceof SqlError && link.dialect.isRetryable(error)) {
-        executor.failTransaction(error, true);
-      }
-      throw error;
-    });
+  #send<T>(statement: Script, work: (onSent: OnSent) => Promise<T>): Promise<T> {
+    return send(this.#session.executor, statement, work);
   }
 }
 
-function justSend(_statement: Statement, send: () => Promise<Reply>): Promise<Reply> {
-  return send();
+function justSend(_statement: Statement, go: () => Promise<Reply>): Promise<Reply> {
+  return go();
 }
 
 /** Rejects unless the statement is a way out of a failed transaction. Each may be sent twice. */

@@ -1,0 +1,47 @@
+import type { Client } from "../../../databases/mysql/client.js";
+import type { MySqlLink, OnSent } from "../../../databases/mysql/link.js";
+import { PoolError, SqlError } from "../../../errors.js";
+import type { Executor } from "../../../sql/session/executor.js";
+import type { SqlSession } from "../../../sql/session/sql-session.js";
+import type { Script } from "../../stand-in/script.js";
+import type { ConnectionConfig } from "../options.js";
+import type { Command, Reply } from "./command.js";
+
+/** Makes a call on mysql2's own client, so that the executor and the link learn what it did. */
+export function send<T>(
+  executor: Executor,
+  statement: Script,
+  work: (onSent: OnSent) => Promise<T>,
+): Promise<T> {
+  const link = executor.link as MySqlLink;
+  const sending = executor.watch(statement, () => link.follow(statement, work));
+  if (!statement.begins) return sending;
+  return sending.catch((error: unknown) => {
+    // The executor never saw this transaction: one call began it and lost it.
+    if (error instanceof SqlError && link.dialect.isRetryable(error)) {
+      executor.failTransaction(error, true);
+    }
+    throw error;
+  });
+}
+
+/** Sends a call that was made on the pool itself. What it wrote is committed, whatever autocommit is. */
+export async function sendForPool(
+  session: SqlSession,
+  command: Command,
+  config: ConnectionConfig,
+): Promise<Reply> {
+  const { executor } = session;
+  const client = executor.link.raw as Client;
+  command.inherit(config, client.config);
+  const statement = command.statement(client, executor.link.dialect);
+  if (statement.kind === "begin") {
+    const message = "a transaction cannot span calls of the pool. Use getConnection().";
+    throw new PoolError("UNSUPPORTED", message);
+  }
+  session.flagLostEffect(statement);
+  executor.refuseIfFailed();
+  const reply = await send(executor, statement, (onSent) => command.send(client, onSent));
+  if (executor.inTransaction) await executor.commit();
+  return reply;
+}
