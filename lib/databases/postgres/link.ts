@@ -11,8 +11,6 @@ import type {
   Link,
   Outcome,
 } from "../../sql/driver.js";
-import { sqlError } from "../../sql/errors.js";
-import { scan } from "../../sql/text/scanner.js";
 import { HARMLESS, type Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, Row, SqlValue } from "../../sql/types.js";
 import { ignore } from "../../support/timers.js";
@@ -26,12 +24,11 @@ import { Batch } from "./protocol/batch.js";
 import { Call, type Channel, type Request } from "./protocol/call.js";
 import { channelsOf, toNotice } from "./protocol/notifications.js";
 import { Probe } from "./protocol/probe.js";
-import { askAhead } from "./protocol/question.js";
 import { saveClient, watchStreams } from "./protocol/raw.js";
-import { type Exchange, Wire } from "./protocol/wire.js";
+import { type Exchange, syncAlone, Wire } from "./protocol/wire.js";
 import { ReportedSettings } from "./reported-settings.js";
-import { outlivesReset } from "./session-state.js";
-import { ImmutableFunctions } from "./statements/immutable-functions.js";
+import { SessionChanges } from "./session-changes.js";
+import { checkText } from "./statements/check-text.js";
 import { askTypes, needsTypes } from "./statements/parameter-types.js";
 import { placeholdersOf } from "./statements/placeholders.js";
 import { Statements } from "./statements/statement-cache.js";
@@ -44,7 +41,6 @@ const IS_WRITABLE = `SELECT NOT pg_catalog.pg_is_in_recovery()
 const READS_LITERALS = /^(TimeZone|DateStyle|IntervalStyle|standard_conforming_strings)$/;
 
 const CALL = /^\s*CALL\b/i;
-const CLIENT_COPY = /^[\s;]*COPY\b.*\b(FROM|TO)\s+STD(IN|OUT)\b/s;
 
 interface LinkOptions {
   pgbouncer?: boolean;
@@ -58,15 +54,13 @@ export class PostgresLink implements Link {
   readonly #channel: Channel;
   readonly #request: ConnectRequest;
   readonly #probe: Probe;
-  readonly #functions = new ImmutableFunctions();
+  readonly #changes: SessionChanges;
   readonly #pgbouncer: boolean;
   readonly #openedAt = performance.now();
   readonly #ended = new AbortController();
   readonly #settings: ReportedSettings;
   readonly baseline: Baseline;
   #loggedIn = false;
-  #marked = false;
-  #beyondReset = false;
   /** Whether anyone has had the client, and so may send on it unseen. */
   #rawGiven = false;
 
@@ -84,6 +78,7 @@ export class PostgresLink implements Link {
         bypassed: () => this.#channel.statements.dropAll(),
       }),
     };
+    this.#changes = new SessionChanges(this.#channel.wire);
     this.#probe = new Probe(this.#channel.wire, !!options.exactFloats);
     this.#settings = new ReportedSettings(client.connection, (name, value) =>
       this.#settingChanged(name, value),
@@ -139,7 +134,7 @@ export class PostgresLink implements Link {
   }
 
   get resettable(): boolean {
-    return !this.#beyondReset && !this.#probe.loginTrigger;
+    return !this.#changes.beyondReset && !this.#probe.loginTrigger;
   }
 
   get transaction(): "none" | "open" | "failed" {
@@ -157,11 +152,11 @@ export class PostgresLink implements Link {
   }
 
   get stateChanged(): boolean {
-    return this.#marked || this.#settings.changed;
+    return this.#changes.changed || this.#settings.changed;
   }
 
   set stateChanged(changed: boolean) {
-    this.#marked = changed;
+    this.#changes.changed = changed;
     this.#settings.accept();
   }
 
@@ -204,7 +199,7 @@ export class PostgresLink implements Link {
     return new PostgresCursor(this.#channel, statement, async () => {
       const request = this.#toRequest(statement, params);
       if (this.#probe.due) await this.ping();
-      await this.#vetAlone(request.statement);
+      await this.#changes.vetAlone(request.statement);
       return needsTypes(params, request.placeholders) ? this.#withTypes(request) : request;
     });
   }
@@ -226,7 +221,6 @@ export class PostgresLink implements Link {
     this.#channel.wire.begin(text);
   }
 
-  /** A Sync alone is answered in any state, even in a failed transaction. */
   ping(leaseEnded = false): Promise<void> {
     const pinging = new Promise<void>((resolve, reject) => {
       const sync = syncAlone(resolve, reject);
@@ -267,8 +261,7 @@ export class PostgresLink implements Link {
 
   /** Takes note of a statement that is about to go through `raw`. That may need a round trip. */
   announce(statement: Statement): Promise<void> | undefined {
-    this.#noteEffects(statement);
-    return this.#vetAlone(this.#functions.judge(statement));
+    return this.#changes.vetAlone(this.#changes.note(statement));
   }
 
   async reset(): Promise<void> {
@@ -303,32 +296,13 @@ export class PostgresLink implements Link {
     reject: (error: unknown) => void,
   ): void {
     let call: Exchange = new Call(this.#channel, request, resolve, reject);
-    if (request.statement.calls && request.parameters) call = this.#vet(request.statement, call);
+    if (request.statement.calls && request.parameters)
+      call = this.#changes.vet(request.statement, call);
     if (!this.#probe.due) return this.#channel.wire.send(call);
     // Others, such as BEGIN and VACUUM, must be the first of their transaction.
     const { kind, text } = request.statement;
     const together = kind === "read" || kind === "write" || text.startsWith("SELECT");
     this.#channel.wire.send(this.#probe.aheadOf(call, together));
-  }
-
-  /** Marks the session as changed, unless the catalog, asked ahead of `next`, clears its calls. */
-  #vet(statement: Statement, next: Exchange): Exchange {
-    const marked = this.#marked;
-    this.#marked = true;
-    if (!this.#functions.isDue(statement)) return next;
-    const question = this.#functions.question(statement, () => (this.#marked = marked));
-    return askAhead(this.#channel.wire, next, true, question);
-  }
-
-  /** For a statement whose Sync cannot be shared, such as a cursor's. */
-  #vetAlone(statement: Statement): Promise<void> | undefined {
-    if (statement.calls === undefined) return undefined;
-    if (this.transaction !== "none" || !this.#functions.isDue(statement)) {
-      return void (this.#marked = true);
-    }
-    return new Promise((resolve, reject) =>
-      this.#channel.wire.send(this.#vet(statement, syncAlone(resolve, reject))),
-    );
   }
 
   async #batch(
@@ -337,7 +311,7 @@ export class PostgresLink implements Link {
     progress: BatchProgress,
   ): Promise<ExecuteResult> {
     const { statement, placeholders } = this.#toRequest(given, rows[0]!);
-    if (statement.calls) this.#marked = true;
+    if (statement.calls) this.#changes.changed = true;
     const convert = rows.some((values) => needsTypes(values, placeholders))
       ? await askTypes(this.#channel, statement, rows, this.#command)
       : toParameters;
@@ -354,32 +328,10 @@ export class PostgresLink implements Link {
   }
 
   #toRequest(given: Statement, values: readonly SqlValue[]): Request {
-    this.#inspect(given);
-    const statement = this.#functions.judge(given);
+    checkText(given, this.dialect);
+    const statement = this.#changes.note(given);
     const placeholders = placeholdersOf(statement, this.dialect.syntax);
     return { statement, placeholders, values, parameters: toParameters(values) };
-  }
-
-  /** Refuses what the protocol cannot carry here. */
-  #inspect(statement: Statement): void {
-    const { changesState, text } = statement;
-    if (text.includes("\0")) throw sqlError("INVALID_SQL", "the SQL cannot hold a NUL character");
-    // Once its rows arrive it is too late: a COPY of a DELETE would commit all the same.
-    if (
-      changesState &&
-      /COPY/i.test(text) &&
-      CLIENT_COPY.test(scan(text, this.dialect.syntax).code)
-    ) {
-      const message =
-        "COPY to or from the client needs the driver's own object: use connection.raw";
-      throw sqlError("INVALID_SQL", message);
-    }
-    this.#noteEffects(statement);
-  }
-
-  #noteEffects({ kind, changesState, text }: Statement): void {
-    if (kind === "schema" || kind === "other") this.#functions.forget();
-    if (changesState && outlivesReset(text)) this.#beyondReset = true;
   }
 
   /** Runs a statement of the link's own. Its kind keeps it out of the cache. */
@@ -403,8 +355,4 @@ export class PostgresLink implements Link {
     this.#ended.abort(error);
     this.#channel.wire.fail(error);
   }
-}
-
-function syncAlone(resolve: () => void, reject: (error: unknown) => void): Exchange {
-  return { write: (writer) => writer.sync(), end: (error) => (error ? reject(error) : resolve()) };
 }

@@ -29,6 +29,11 @@ interface WireOwner {
   bypassed(): void;
 }
 
+/** Is answered in any state, even in a failed transaction. */
+export function syncAlone(resolve: () => void, reject: (error: unknown) => void): Exchange {
+  return { write: (writer) => writer.sync(), end: (error) => (error ? reject(error) : resolve()) };
+}
+
 /** Carries a BEGIN that no statement has followed. Its failure ends the connection. */
 const BEGIN_ALONE: Exchange = { write: (writer) => writer.sync(), end() {} };
 
