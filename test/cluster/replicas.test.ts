@@ -463,7 +463,12 @@ describe.each(KINDS)("%s", (kind) => {
       const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
       onTestFinished(() => warn.mockRestore());
       if (kind === "postgres") {
+        await fitSet({ user: "clerk" });
+        expect(warn).not.toHaveBeenCalled();
         await untilFit(stage.useSet({ user: "temp" }), a, b);
+        expect(warn.mock.calls).toMatchObject([
+          [expect.stringContaining("GRANT pg_read_all_stats"), {}],
+        ]);
         await stage.trio.admin("REVOKE EXECUTE ON FUNCTION pg_last_wal_receive_lsn FROM PUBLIC");
         onTestFinished(() =>
           stage.trio.admin("GRANT EXECUTE ON FUNCTION pg_last_wal_receive_lsn TO PUBLIC"),
@@ -478,7 +483,7 @@ describe.each(KINDS)("%s", (kind) => {
         postgres: "GRANT EXECUTE ON FUNCTION pg_last_wal_receive_lsn",
       }[stage.flavour];
       const messages = warn.mock.calls.map(([message]) => message);
-      expect(messages[0]).toContain(grant);
+      expect(messages).toContainEqual(expect.stringContaining(grant));
       expect(new Set(messages).size).toBe(messages.length);
     });
 

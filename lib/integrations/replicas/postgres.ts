@@ -2,6 +2,8 @@ import { Position, UNKNOWN } from "./position.js";
 import type { Question, Replication, Status } from "./replication.js";
 
 const NO_PRIVILEGE = "42501";
+const GRANT_STATS =
+  "Run GRANT pg_read_all_stats TO the user, or replicas get no reads for some minutes after a promotion.";
 
 const bytes = (lsn: string): string => `(${lsn} - '0/0')::text`;
 const REPLAYED = "pg_catalog.pg_last_wal_replay_lsn()";
@@ -29,13 +31,15 @@ const SERVER: Question<{ standby: boolean; writable: boolean; cluster: string }>
   }),
 };
 
-const STANDBY: Question<Pick<Status, "replicating" | "position">> = {
+const STANDBY: Question<Pick<Status, "replicating" | "position" | "advice">> = {
   sql: `SELECT ${FOLLOWED_TIMELINE} AS timeline, ${bytes(REPLAYED)} AS lsn,
     (EXISTS (SELECT FROM pg_catalog.pg_stat_wal_receiver)
-      AND NOT pg_catalog.pg_is_wal_replay_paused())::text AS replicating`,
-  read: ({ timeline, lsn, replicating }) => ({
+      AND NOT pg_catalog.pg_is_wal_replay_paused())::text AS replicating,
+    pg_catalog.pg_has_role('pg_read_all_stats', 'usage')::text AS granted`,
+  read: ({ timeline, lsn, replicating, granted }) => ({
     replicating: replicating === "true",
     position: at(timeline, lsn),
+    advice: granted === "true" ? undefined : GRANT_STATS,
   }),
 };
 
@@ -107,9 +111,6 @@ export const postgres: Replication = {
       return awaited.length === 0;
     };
   },
-
-  adviceOnLag:
-    "After a promotion, it is seen to catch up minutes sooner with GRANT pg_read_all_stats TO the user.",
 
   grantFor({ sqlState, message }) {
     if (sqlState !== NO_PRIVILEGE) return undefined;

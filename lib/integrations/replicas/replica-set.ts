@@ -1,18 +1,19 @@
 import { type ConnectionUrl, withHost } from "../../config/connection-url.js";
+import { databaseTypeOf } from "../../config/database-type.js";
+import { addressOf } from "../../config/parse-url.js";
 import type { ConnectionSettings } from "../../config/settings-object.js";
 import { toUrl } from "../../databases/driver-support.js";
 import { MySqlPool } from "../../databases/mysql/pool.js";
 import { PostgresPool } from "../../databases/postgres/pool.js";
-import { databaseTypeOf } from "../../config/database-type.js";
 import { PoolError, SqlError } from "../../errors.js";
 import type { PoolEvents } from "../../pool/events.js";
 import { controlOf } from "../../pool/extension.js";
 import type { PoolStats } from "../../pool/stats.js";
 import type { Host } from "../../sql/driver.js";
 import { sqlRules } from "../../sql/options.js";
-import { addressOf } from "../../config/parse-url.js";
 import { ROUTER, type SqlPool } from "../../sql/sql-pool.js";
 import { aBoolean, aDuration, checkOptions, type Rules } from "../../support/checks.js";
+import { warnOnce } from "../../support/warn.js";
 import { Consistent, type ConsistentNeeds } from "./consistent.js";
 import { Member } from "./member.js";
 import { mysql } from "./mysql.js";
@@ -67,7 +68,6 @@ class PoolSet implements ReplicaSet {
   readonly #replication: Replication;
   readonly #watcher: Watcher;
   readonly #needs: ConsistentNeeds;
-  readonly #warned = new Set<string>();
 
   constructor(url: ConnectionUrl, given: ReplicaSetOptions) {
     const { maxLagMs = 2000, fallbackToPrimary = true, ...options } = given;
@@ -81,7 +81,6 @@ class PoolSet implements ReplicaSet {
     const watcher = new Watcher({
       maxLagMs,
       timeoutMs,
-      replication,
       primaryHost: () => primary[ROUTER].host,
       demoted: () => primary.retireAll(),
     });
@@ -179,11 +178,14 @@ class PoolSet implements ReplicaSet {
 
   #prober(probe: SqlPool, timeoutMs: number): () => Promise<Status> {
     const statusOf = this.#replication.watch();
-    return () =>
-      probe
+    return async () => {
+      const status = await probe
         // NOWAIT fails at once in an outage.
         .use(({ session }) => statusOf(askerOf(session, timeoutMs)), { busyOption: "NOWAIT" })
         .catch((error) => Promise.reject(this.#explain(error)));
+      if (status.advice) this.#warn(`the user may not see all of replication. ${status.advice}`);
+      return status;
+    };
   }
 
   /** Names the grant that a refused question needs, in the error and in one warning. */
@@ -191,8 +193,11 @@ class PoolSet implements ReplicaSet {
     const grant = error instanceof SqlError && this.#replication.grantFor(error);
     if (!grant) return error;
     const message = `the user may not see the positions of replication. Run ${grant}.`;
-    if (!this.#warned.has(grant)) controlOf(this.primary).events.warn(message);
-    this.#warned.add(grant);
+    this.#warn(message);
     return new Error(message, { cause: error });
+  }
+
+  #warn(message: string): void {
+    warnOnce(`pool "${this.primary.getPoolName()}": ${message}`, "GRABPOOL_MISSING_GRANT");
   }
 }

@@ -24,6 +24,8 @@ export interface Status {
   readonly position: Position;
   /** Why its position is of no use. */
   readonly problem?: string;
+  /** What its user should do, where a grant is missing and the position is still of use. */
+  readonly advice?: string;
   /** The same for a primary and its replicas, where the database has such a name. */
   readonly cluster?: string;
 }
@@ -46,8 +48,6 @@ export interface Replication {
    * This gives what tells, time after time, whether the commits that were under way are visible.
    */
   awaitCommits(link: Link): (ask: Ask) => Promise<boolean>;
-  /** What may let a replica that applies changes be seen to have caught up. */
-  readonly adviceOnLag?: string;
   /** The statement that would cure this refusal of one of these questions. */
   grantFor(error: SqlError): string | undefined;
 }

@@ -4,7 +4,6 @@ import { inNoContext } from "../../support/context.js";
 import { after, duration, within } from "../../support/timers.js";
 import type { Member } from "./member.js";
 import type { Position } from "./position.js";
-import type { Replication } from "./replication.js";
 
 /** A replica's lag includes the age of the last round, so there are several within `maxLagMs`. */
 const ROUNDS_PER_MAX_LAG = 8;
@@ -18,7 +17,6 @@ interface WatcherNeeds {
   readonly maxLagMs: number;
   /** How long a host may take to answer. */
   readonly timeoutMs: number;
-  readonly replication: Pick<Replication, "adviceOnLag">;
   /** Where the primary's pool connects to now. */
   primaryHost(): Host | undefined;
   /** The primary has turned read-only. */
@@ -85,8 +83,7 @@ export class Watcher {
     if (!this.#isInCluster(member)) return "it belongs to another primary";
     if (primary.problem) return primary.problem;
     if (!status.replicating) return "it has stopped replicating";
-    const { maxLagMs, replication } = this.needs;
-    return `it is more than ${duration(maxLagMs)} behind. ${replication.adviceOnLag ?? ""}`.trim();
+    return `it is more than ${duration(this.needs.maxLagMs)} behind. ${status.advice ?? ""}`.trim();
   }
 
   /** For each member to call after a probe. */

@@ -17,7 +17,6 @@ async function stage(hosts: Record<string, Status | Error>, used = "p") {
   const watcher: Watcher = new Watcher({
     maxLagMs: 1000,
     timeoutMs: 2000,
-    replication: {},
     demoted,
     primaryHost: () => named(used).host,
   });
