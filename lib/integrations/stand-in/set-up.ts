@@ -1,6 +1,10 @@
 import { setImmediate } from "node:timers/promises";
 import { PoolError } from "../../errors.js";
 import type { SqlSession } from "../../sql/session/sql-session.js";
+import { after, duration } from "../../support/timers.js";
+import { warnOnce } from "../../support/warn.js";
+
+const OVERDUE_MS = 2000;
 
 /** Follows what the pool's listeners do to a new session, before anyone can borrow it. */
 export class SetUp<Setting> {
@@ -47,8 +51,9 @@ export class SetUp<Setting> {
 
   /** Waits for the listeners, and then for the calls that they did not wait for. */
   async finish(listeners: Promise<unknown>): Promise<void> {
+    const overdue = after(OVERDUE_MS, () => this.#warnOfWait()).unref();
     try {
-      await listeners;
+      await listeners.finally(() => clearTimeout(overdue));
       // A callback may make the next call.
       for (let seen = 0; seen < this.#calls;) {
         seen = this.#calls;
@@ -58,6 +63,15 @@ export class SetUp<Setting> {
       this.#ended = true;
     }
     if (this.#failure) throw this.#failure.error;
+  }
+
+  /** The driver's own pool does not wait for listeners, so there they may wait for it. */
+  #warnOfWait(): void {
+    if (this.session.working) return;
+    const wait = `a new connection has waited ${duration(OVERDUE_MS)} for a "${this.event}" listener`;
+    const advice =
+      "If that awaits the pool, each waits for the other: use the connection that it is given";
+    warnOnce(`pool "${this.session.source.pool}": ${wait}. ${advice}.`, "GRABPOOL_SLOW_LISTENER");
   }
 }
 

@@ -77,6 +77,16 @@ it("fails a connect whose listeners both fail, and leaves no rejection unhandled
   await setTimeout(20);
 });
 
+it("says so when a listener and the pool wait for each other", async () => {
+  const pool = usePool({}, { hookTimeoutMs: 60_000, graceMs: 0 });
+  pool.on("connect", () => pool.query("SELECT 1"));
+  pool.query("SELECT 2").catch(() => {});
+  await until("a warning", () => warn.mock.calls.length > 0);
+  expect(warn.mock.calls[0]![0]).toMatch(
+    /waited 2 s for a "connect" listener. If that awaits the pool/,
+  );
+});
+
 describe("a released client", () => {
   it("is dead", async () => {
     const pool = usePool();
