@@ -4,21 +4,30 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { filesOf, pages } from "../docs/pages.js";
+import { useDatabase } from "../support/fixtures.js";
 import { freePort } from "../support/servers/local-server.js";
 import { scratch, tarball } from "./context.js";
-import { npmInstall, succeed } from "./projects.js";
+import { npmInstall, PEERS, succeed } from "./projects.js";
 
 const folder = join(scratch, "tutorial");
 const page = pages.find(({ name }) => name === "docs/tutorial.md")!;
 
+function writeFiles(edit = (text: string) => text) {
+  for (const [name, text] of filesOf(page)) writeFileSync(join(folder, name), edit(text));
+}
+
 beforeAll(async () => {
   mkdirSync(folder);
-  for (const [name, text] of filesOf(page)) writeFileSync(join(folder, name), text);
+  writeFiles();
   const packages = [...page.text.matchAll(/^npm install ([^#\n]+)/gm)]
     .flatMap(([, words]) => words!.trim().split(" "))
     .filter((word) => word !== "--save-dev")
     .map((word) => (word.endsWith(".tgz") ? tarball : word));
-  await npmInstall(folder, ...packages);
+  await npmInstall(
+    folder,
+    ...packages,
+    PEERS.find((peer) => peer.startsWith("pg@"))!,
+  );
 }, 400_000);
 
 test("the tutorial's service passes its own tests", async () => {
@@ -45,3 +54,24 @@ test("the tutorial's server keeps tenants apart, shows its pool, and stops", asy
   server.kill("SIGINT");
   expect(await once(server, "exit")).toEqual([0, null]);
 });
+
+test.each([
+  ["postgres", "PostgresPool", "TEXT"],
+  ["mysql", "MySqlPool", "VARBINARY(64)"],
+] as const)(
+  "the tutorial's service moves to %s as its last step says",
+  async (kind, base, type) => {
+    const { url } = await useDatabase(kind);
+    const drop = 'await pool.execute("DROP TABLE IF EXISTS notes");';
+    onTestFinished(() => writeFiles());
+    writeFiles((text) =>
+      text
+        .replaceAll("SqlitePool", base)
+        .replace("sqlite::memory:", url)
+        .replace("id INTEGER", "id SERIAL")
+        .replace(/\b(tenant|name) TEXT/g, `$1 ${type}`)
+        .replace("await pool.createTables()", `${drop} $&`),
+    );
+    expect(await succeed(folder, "npm", "test")).toMatch(/pass 3\b/);
+  },
+);
