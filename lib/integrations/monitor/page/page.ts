@@ -8,7 +8,6 @@ import { STYLE } from "./style.js";
 
 const MOST_HOLDERS = 10;
 const STACK_LINES = 3;
-const OWN_FRAME = /[/\\]grabpool[/\\]dist[/\\]/;
 
 /** The page is drawn on the server. This fetches it anew, unless that would spoil a selection. */
 const SCRIPT = `
@@ -83,9 +82,8 @@ function holders({ connections }: Report): Markup {
   const busy = connections.filter(({ state }) => state === "busy").slice(0, MOST_HOLDERS);
   const rows = busy.map(({ id, heldMs, activity, tag, statement, stack }) => {
     const [label, colour] = ACTIVITIES[activity];
-    const frames = stack?.split("\n").filter((line) => !OWN_FRAME.test(line));
-    const origin = frames
-      ?.slice(0, STACK_LINES)
+    const origin = stack
+      ?.split("\n", STACK_LINES)
       .map((line) => line.trim())
       .join("\n");
     return [

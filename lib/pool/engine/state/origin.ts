@@ -18,12 +18,12 @@ export function captureOrigin(): Origin {
   return origin;
 }
 
-/** Its frames, from the first that is the borrower's. */
+/** The borrower's frames. */
 export function stackOf({ stack }: Origin): string {
   const frames = String(stack ?? "")
     .split("\n")
     .slice(1);
   const folder = OWN_FOLDER.exec(frames[0] ?? "")?.[1];
-  const first = folder ? frames.findIndex((it) => /:\d/.test(it) && !it.includes(folder)) : 0;
-  return frames.slice(Math.max(first, 0)).slice(0, Error.stackTraceLimit).join("\n");
+  const theirs = folder ? frames.filter((it) => /:\d/.test(it) && !it.includes(folder)) : [];
+  return (theirs.length > 0 ? theirs : frames).slice(0, Error.stackTraceLimit).join("\n");
 }
