@@ -2,7 +2,6 @@ import { EventEmitter } from "node:events";
 import mysql2, { type PoolOptions, type Query } from "mysql2";
 import type { Pool } from "mysql2/promise";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
-import { SEES_EACH_LEASE } from "../../sql/sql-pool.js";
 import { Tracer } from "../../support/tracer.js";
 import { emitSafely, warnUnheard } from "../stand-in/errors.js";
 import { callEach } from "../stand-in/set-up.js";
@@ -137,14 +136,14 @@ export class CallbackPool extends EventEmitter {
   readonly #released = (connection: Borrowed): void => this.#notify("release", connection);
 
   #submit(command: Command): Query {
-    const mayShare = command.isSimpleRead && !this.#isWatched();
+    const mayShare = this.#pool.wouldShare && !this.#isWatched() && command.isSimpleRead;
     const reply = mayShare ? this.#pool.read(command) : this.#runAlone(command);
     return command.answer(reply, warnUnheard);
   }
 
   /** Whether anything has to see each borrowing. */
   #isWatched(): boolean {
-    if (connects.active || this.#pool[SEES_EACH_LEASE]) return true;
+    if (connects.active) return true;
     return this.#emitters.some((emitter) => PER_CALL.some((it) => emitter.listenerCount(it) > 0));
   }
 

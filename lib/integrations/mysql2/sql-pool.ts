@@ -30,8 +30,10 @@ type Announce = (connection: NewConnection) => unknown[];
 
 /** The pool underneath, which follows mysql2's settings as they change. */
 export class Mysql2SqlPool extends SqlPool {
+  readonly #control = controlOf<Session>(this);
   readonly #config: PoolConfig;
   readonly #hasResetMode: boolean;
+  readonly #shares: boolean;
   readonly #announce: Announce;
   /** Whether a connection has a `queryFormat`, which could make anything of a read. */
   #formats = false;
@@ -41,6 +43,7 @@ export class Mysql2SqlPool extends SqlPool {
     super(toDriver(config), toUrl("mysql", config.connectionConfig), toSqlOptions(config, own));
     this.#config = config;
     this.#hasResetMode = own.resetMode !== undefined;
+    this.#shares = own.pipelining !== false;
     this.#announce = announce;
     watch(config, "waitForConnections", (waits) => this.setBusyOption(waits ? "WAIT" : "NOWAIT"));
     watch(config, "connectionLimit", (limit) => {
@@ -66,6 +69,11 @@ export class Mysql2SqlPool extends SqlPool {
 
   override get [SEES_EACH_LEASE](): boolean {
     return this.#config.queueLimit > 0 || this.resetsOnRelease || this.#formats;
+  }
+
+  /** Whether a quick read that is made now would share a connection. */
+  get wouldShare(): boolean {
+    return this.#shares && this.#control.saturated && !this[SEES_EACH_LEASE];
   }
 
   /** Runs a read as any SqlPool does, so that it may share a connection. */
@@ -123,6 +131,6 @@ export class Mysql2SqlPool extends SqlPool {
 
   #trim(): void {
     this.#trimming = undefined;
-    controlOf<Session>(this).trimIdle(this.#config.maxIdle);
+    this.#control.trimIdle(this.#config.maxIdle);
   }
 }

@@ -1,5 +1,5 @@
 import real from "mysql2/promise";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { raw } from "grabpool/mysql2";
 import { times } from "../../pool/fakes.js";
 import { shares, untilShared } from "../../support/sharing.js";
@@ -13,8 +13,8 @@ async function setUp(options = {}, own = {}) {
   await db.admin("INSERT INTO t VALUES (1, 'it''s'), (2, 'Zoë'), (3, NULL)");
   /** Gives a read every chance to count as quick, and says whether it then shares. */
   const everShares = async (read: () => Promise<unknown>) => {
-    for (let i = 0; i < 20; i++) await read();
-    return shares(pool.grabpool, read);
+    for (let i = 0; i < 10; i++) if (await shares(pool.grabpool, read)) return true;
+    return false;
   };
   /** Has the calls wait for a connection, and so form one group. */
   const asGroup = async <T>(start: () => T) => {
@@ -92,6 +92,25 @@ test("nothing shares with pipelining off, or with a connection's own queryFormat
   const { pool, everShares } = await setUp();
   pool.on("connection", ({ config }) => void (config.queryFormat = (sql) => sql));
   expect(await everShares(() => pool.query("SELECT 1"))).toBe(false);
+});
+
+test("on a pool that is not full, a listener that comes just after a read hears of it", async () => {
+  const { pool } = await setUp();
+  await untilShared(pool.grabpool, () => pool.query("SELECT 1"));
+  const heard = vi.fn();
+  const reading = pool.query("SELECT 1");
+  pool.on("release", heard);
+  await reading;
+  expect(heard).toHaveBeenCalledOnce();
+});
+
+test("on a full pool, a value that throws fails only its callback", async () => {
+  const { pool, asGroup } = await setUp();
+  const value = Object.defineProperty({}, "a", { enumerable: true, get: () => JSON.parse("{") });
+  const callback = vi.fn();
+  await asGroup(() => void pool.pool.query("SELECT ?", [value], callback));
+  await until("the callback", () => callback.mock.calls.length > 0);
+  expect(callback.mock.calls[0]![0]).toBeInstanceOf(SyntaxError);
 });
 
 test("the queue's length counts each waiting read", async () => {

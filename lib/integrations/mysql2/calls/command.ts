@@ -76,7 +76,12 @@ export class Command {
 
   /** Whether it is one query with one answer and no limit of its own, whatever its values are. */
   get isSimpleRead(): boolean {
-    if (!this.#callback || this.timeoutMs !== undefined || holdsCode(this.#values)) return false;
+    try {
+      if (!this.#callback || this.timeoutMs !== undefined || holdsCode(this.#values)) return false;
+    } catch {
+      // A getter among the values has thrown. It will again, when the callback can hear of it.
+      return false;
+    }
     // A name that is given as a value could be a function's.
     return classify(this.sql, usualDialect).kind === "read" && !/\?\? *\(/.test(this.sql);
   }
