@@ -44,6 +44,8 @@ export interface Dialect {
   mayCallRoutine?(code: string): boolean;
   /** Whether a query that changes no state takes no lock, does nothing, and minds no earlier one. */
   readonly isRepeatable?: (code: string) => boolean;
+  /** The level at which a transaction runs a query as it would run alone, if not the session's own. */
+  readonly loneReadIsolation?: BeginOptions["isolation"];
   /** What a statement is run for, if that lasts only as long as its borrower has the session. */
   sessionEffect?(code: string): SessionEffect | undefined;
   /** A deadlock or serialization failure: the whole transaction may succeed if run again. */

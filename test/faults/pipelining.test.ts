@@ -182,6 +182,31 @@ describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
     expect(await db.admin("SELECT id FROM audit")).toEqual([{ id: 7 }]);
   });
 
+  test("under SERIALIZABLE, a read that is sent again waits for no row lock", async () => {
+    const level = kind === "mysql" ? "SESSION" : "SESSION CHARACTERISTICS AS";
+    const setup = (session) =>
+      session.execute(`SET ${level} TRANSACTION ISOLATION LEVEL SERIALIZABLE`);
+    const { db, pool } = await setUp({ pipelining: undefined, max: 2, setup });
+    await db.admin("CREATE TABLE u (id INTEGER)");
+    await db.admin("INSERT INTO u VALUES (1)");
+    const read = (table: string) => pool.query(`SELECT * FROM ${table}`);
+    await untilShared(
+      pool,
+      () => read("t"),
+      () => read("u"),
+    );
+    await using writer = await usePool(db.url).grab();
+    await writer.execute("BEGIN");
+    await writer.execute("UPDATE u SET id = 2");
+    const unlock = await lockTable(db);
+    const held = await Promise.all(times(2, () => pool.grab()));
+    const [locked, free] = [read("t"), read("u")];
+    await Promise.all(held.map((lease) => lease.release()));
+    expect(await free).toEqual([{ id: 1 }]);
+    await unlock();
+    await locked;
+  });
+
   test("a transaction is neither shared nor starved", async () => {
     const { pool, count } = await setUp();
     let done = false;

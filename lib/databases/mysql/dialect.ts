@@ -74,6 +74,8 @@ export const dialect: Dialect = {
   mayCallRoutine,
   sessionEffect,
   isRepeatable: (code) => !NOT_REPEATABLE.test(code),
+  // In a transaction, SERIALIZABLE would make it lock rows.
+  loneReadIsolation: "repeatable read",
   isRetryable: isConflict,
   isReadOnly: ({ kind }) => kind === "readOnly",
   isNotReady: ({ errno }) => errno === NOT_READY,

@@ -17,9 +17,11 @@ export interface Member {
   readonly history: History | undefined;
   readonly since: number;
   readonly context: Context;
-  state: "waiting" | "sent again" | "answered";
-  /** How it stands on its group's connection. A run that the pool has cancelled counts as none. */
+  state: "waiting" | "sent again" | "answered elsewhere" | "answered";
+  /** How it stands on its group's connection, until that answers it. */
   firstRun: "none" | "in flight" | { error: unknown };
+  /** Calls off its run on another connection. */
+  secondRun: AbortController | undefined;
   resolve(this: void, result: unknown): void;
   readonly reject: (error: unknown) => void;
 }
@@ -31,7 +33,7 @@ interface GroupOwner {
   /** This member is holding up the rest. */
   stuck(member: Member): void;
   /** Gives a member a connection of its own. */
-  sendAgain(member: Member): void;
+  sendAgain(member: Member, signal: AbortSignal): void;
 }
 
 /**
@@ -46,17 +48,21 @@ export async function sendGroup(
   const { executor } = session;
   const { link } = executor;
   const repeatable = members[0]!.history !== undefined;
-  const isRunning = ({ call }: Member): boolean =>
-    toStatement(call.sql, link.dialect).text === link.running;
   /** The one that the server is at comes first. A statement that had to be prepared went out late. */
-  const waiting = (): Member[] => {
-    const all = members.filter(({ state }) => state === "waiting");
-    const at = all.findIndex(isRunning);
+  const unended = (): Member[] => {
+    const all = members.filter(
+      ({ state, firstRun }) => state !== "answered" && typeof firstRun === "string",
+    );
+    const at = all.findIndex(
+      ({ call }) => toStatement(call.sql, link.dialect).text === link.running,
+    );
     return at > 0 ? [all[at]!, ...all.toSpliced(at, 1)] : all;
   };
+  const isWaiting = ({ state }: Member): boolean => state === "waiting";
   const sendAgain = (member: Member): void => {
     member.state = "sent again";
-    owner.sendAgain(member);
+    member.secondRun = new AbortController();
+    owner.sendAgain(member, member.secondRun.signal);
   };
 
   let unanswered = members.length;
@@ -69,7 +75,7 @@ export async function sendGroup(
   };
 
   let lostOne = false;
-  let interrupting: Promise<void> | undefined;
+  let timeout: unknown;
   const failed = (member: Member, error: unknown): void => {
     if (member.state !== "waiting") return;
     // Alone, only the statement that was running would have gone down with the connection.
@@ -78,8 +84,10 @@ export async function sendGroup(
     answer(member, member.reject, error);
   };
   const send = (member: Member, mode: Mode): Promise<void> => {
-    const fail = (error: unknown): void => {
-      member.firstRun = interrupting && !executor.loss ? "none" : { error };
+    const fail = (given: unknown): void => {
+      // After a timeout, the cancel goes on until the whole group has ended.
+      const error = timeout ?? given;
+      member.firstRun = { error };
       failed(member, error);
     };
     member.firstRun = "in flight";
@@ -113,6 +121,7 @@ export async function sendGroup(
 
   let timer: NodeJS.Timeout | undefined;
   let sending: Promise<unknown> | undefined;
+  let interrupting: Promise<void> | undefined;
   const whenStuck = (ms: number, act: () => void): void => {
     const before = unanswered;
     const check = (): void => {
@@ -124,21 +133,26 @@ export async function sendGroup(
     timer = after(ms, () => setImmediate(check));
   };
   const giveUpWaiting = (): void => {
-    const [slow, ...behind] = waiting();
+    const [slow, ...behind] = unended();
     if (slow === undefined) return;
     owner.stuck(slow);
-    behind.forEach(sendAgain);
+    behind.filter(isWaiting).forEach(sendAgain);
     if (behind.length > 0) whenStuck(DUPLICATE_MS, stopDuplicates);
   };
   /** A read that was sent again may itself wait for a lock, and must not do so on two connections. */
   const stopDuplicates = (): void => {
-    const rest = waiting();
-    if (rest.length === 0) {
-      const reason = new Error("its read was sent elsewhere");
+    const [running, ...behind] = unended();
+    if (members.every(({ state }) => state === "answered" || state === "answered elsewhere")) {
+      const reason = new Error("its read was answered elsewhere");
       interrupting = interrupt(executor, Promise.resolve(sending).then(ignore, ignore), reason);
       return;
     }
-    if (link.running !== undefined && !rest.some(isRunning)) rest.forEach(sendAgain);
+    // The first run is the one to keep, since it may have written.
+    if (running?.state === "sent again" && running.firstRun === "in flight") {
+      running.state = "waiting";
+      running.secondRun!.abort();
+    }
+    behind.filter((it) => isWaiting(it) && !it.secondRun).forEach(sendAgain);
     whenStuck(DUPLICATE_MS, stopDuplicates);
   };
 
@@ -146,10 +160,11 @@ export async function sendGroup(
   try {
     await session.enqueue(() => (sending = sendAll()), { timeoutMs: owner.timeoutMs });
   } catch (error) {
+    timeout = error;
     // A time limit is the running statement's, and those behind it have not had theirs.
-    const [running, ...behind] = waiting();
+    const [running, ...behind] = unended();
     if (running) failed(running, error);
-    for (const member of behind) (repeatable ? sendAgain : failed)(member, error);
+    for (const member of behind.filter(isWaiting)) (repeatable ? sendAgain : failed)(member, error);
   } finally {
     clearTimeout(timer);
     timer = undefined;

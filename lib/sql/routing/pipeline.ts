@@ -1,5 +1,6 @@
 import { PoolError } from "../../errors.js";
 import type { PoolControl } from "../../pool/extension.js";
+import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import { currentContext, inContext } from "../../support/context.js";
 import { ignore } from "../../support/timers.js";
 import type { Call } from "../calls/runner.js";
@@ -8,7 +9,7 @@ import type { Dialect } from "../driver.js";
 import type { ConnectionDefaults, PoolQueryOptions } from "../options.js";
 import type { SqlSession } from "../session/sql-session.js";
 import { type Source, traceShared } from "../session/tracing.js";
-import { isPlainRead, isShareable } from "../text/plain-read.js";
+import { isShareable, mayRunTwice } from "../text/plain-read.js";
 import type { QueryOptions, Session } from "../types.js";
 import { escortOf } from "./escort.js";
 import { type Member, sendGroup } from "./group.js";
@@ -21,7 +22,7 @@ const DEPTH = 16;
 const A_MOMENT_MS = 20;
 
 interface PipelineNeeds {
-  readonly pool: { grab(options?: { tag?: string; timeoutMs?: number }): Promise<Connection> };
+  readonly pool: { grab(options?: StatelessGrabOptions): Promise<Connection> };
   readonly control: Pick<
     PoolControl<Session>,
     "settings" | "limits" | "saturated" | "fullGrown" | "hasIdle"
@@ -52,7 +53,7 @@ interface Lane {
  * one grab, so it starves nobody, and then sends all its statements at once.
  */
 export class Pipeline {
-  readonly #reads = new QuickReads((sql) => isPlainRead(sql, this.needs.dialect));
+  readonly #reads = new QuickReads((sql) => mayRunTwice(sql, this.needs.dialect));
   /** Those of quick reads, by tag, while they have work. */
   readonly #lanes = new Map<string, Lane>();
   readonly #otherLane: Lane = {
@@ -125,6 +126,7 @@ export class Pipeline {
         context,
         state: "waiting",
         firstRun: "none",
+        secondRun: undefined,
         resolve,
         reject,
       };
@@ -212,7 +214,7 @@ export class Pipeline {
           this.#reads.stuck(history!);
           moveOn();
         },
-        sendAgain: (member) => this.#resend(member, lane.tag),
+        sendAgain: (member, signal) => this.#resend(member, lane.tag, signal),
       });
       if (group[0]!.history) {
         this.#reads.groupTook(performance.now() - began);
@@ -232,11 +234,12 @@ export class Pipeline {
     if (lane.queued + lane.running === 0 && lane !== this.#otherLane) this.#lanes.delete(lane.tag);
   }
 
-  #resend(member: Member, tag: string): void {
+  #resend(member: Member, tag: string, signal: AbortSignal): void {
     const { pool, defaults } = this.needs;
-    const grab = (): Promise<Connection> => pool.grab({ tag, timeoutMs: this.#leftMs(member) });
+    const grab = (): Promise<Connection> =>
+      pool.grab({ tag, timeoutMs: this.#leftMs(member), signal });
     void inContext(member.context, () =>
-      resend(member, grab, { timeoutMs: defaults.queryTimeoutMs }),
+      resend(member, grab, { timeoutMs: defaults.queryTimeoutMs, signal }),
     );
   }
 
@@ -244,7 +247,15 @@ export class Pipeline {
   #refused(lane: Lane, group: Member[], error: unknown): void {
     const timedOut = error instanceof PoolError && this.#leftMs(group[0]!) <= 1;
     const later = timedOut ? group.filter((member) => this.#leftMs(member) > 1) : [];
-    for (const member of group) if (!later.includes(member)) member.reject(error);
+    for (const member of group.filter((it) => !later.includes(it))) {
+      member.reject(ownCopyOf(error));
+    }
     if (later[0]) void this.#dispatch(lane, later, this.#leftMs(later[0]));
   }
+}
+
+/** A caller may add its stack or its context to an error. */
+function ownCopyOf(error: unknown): unknown {
+  if (!(error instanceof PoolError)) return error;
+  return new PoolError(error.code, error.message, "cause" in error ? error : undefined);
 }

@@ -1,66 +1,58 @@
 import { PoolError, SqlError } from "../../errors.js";
-import { ignore } from "../../support/timers.js";
 import type { Connection } from "../connection.js";
 import type { Work } from "../session/call-queue.js";
 import type { SqlSession } from "../session/sql-session.js";
 import type { QueryOptions } from "../types.js";
 import type { Member } from "./group.js";
 
-/** Settles a quick read on a connection of its own, where its group has let it down. */
+/**
+ * Runs a quick read on a connection of its own, where its group has let it down. `limits.signal`
+ * calls that off.
+ */
 export async function resend(
   member: Member,
   grab: () => Promise<Connection>,
-  limits: QueryOptions,
+  limits: QueryOptions & { signal: AbortSignal },
 ): Promise<void> {
+  const isWanted = (): boolean => member.state === "sent again" && !limits.signal.aborted;
   let connection: Connection | undefined;
   try {
     connection = await grab();
-    // The first connection may have answered meanwhile.
-    if (member.state !== "answered") await runOn(connection.session, member, limits);
+    if (!isWanted()) return;
+    const { session } = connection;
+    const result = await session.enqueue(toWork(member, session), limits);
+    if (isWanted()) settle(member, member.resolve, result);
   } catch (error) {
-    if (member.state === "answered") return;
-    // A pool that is closing lends no other connection, but lets the first one finish.
-    const closing = error instanceof PoolError && error.code === "POOL_CLOSED";
-    if (closing && member.firstRun === "in flight") member.state = "waiting";
-    else member.reject(error);
+    if (isWanted()) failed(member, error, connection?.session);
   } finally {
+    // This also ends the read-only transaction.
     void connection?.release();
   }
 }
 
-async function runOn(session: SqlSession, member: Member, limits: QueryOptions): Promise<void> {
-  if (member.firstRun !== "none" && (await settleReadOnly(session, member, limits))) return;
-  const { firstRun, call, state } = member;
-  if (state === "answered") return;
-  if (firstRun === "in flight") member.state = "waiting";
-  else if (firstRun !== "none") member.reject(firstRun.error);
-  else
-    member.resolve(await session.enqueue((task) => session.send(call, "alone", 0, task), limits));
+/** A view or a row policy may hide a write, which must not happen twice. Here the server refuses it. */
+function toWork({ call, firstRun }: Member, session: SqlSession): Work<unknown> {
+  if (firstRun === "none") return (task) => session.send(call, "alone", 0, task);
+  const { executor } = session;
+  return async (task) => {
+    await executor.begin({ readOnly: true, isolation: executor.link.dialect.loneReadIsolation });
+    if (task.abandoned) throw task.abandoned.error;
+    return await session.send(call, "plain", 0, task);
+  };
 }
 
-/**
- * A view or a row policy may hide a write, which must not happen twice. In a read-only transaction
- * the server refuses it, and then this gives false.
- */
-async function settleReadOnly(
-  session: SqlSession,
-  member: Member,
-  limits: QueryOptions,
-): Promise<boolean> {
-  const { executor } = session;
-  const read: Work<unknown> = async (task) => {
-    await executor.begin({ readOnly: true });
-    if (task.abandoned) throw task.abandoned.error;
-    return await session.send(member.call, "plain", 0, task);
-  };
-  let writes = false;
-  try {
-    member.resolve(await session.enqueue(read, limits));
-  } catch (error) {
-    writes = error instanceof SqlError && executor.link.dialect.isReadOnly(error);
-    if (writes) member.history!.state = "unfit";
-    else member.reject(error);
-  }
-  await session.enqueue(() => executor.rollback()).catch(ignore);
-  return !writes;
+function failed(member: Member, error: unknown, session: SqlSession | undefined): void {
+  const { firstRun } = member;
+  const writes = error instanceof SqlError && session?.executor.link.dialect.isReadOnly(error);
+  // A pool that is closing lends no other connection, but lets the first one finish.
+  const closing = error instanceof PoolError && error.code === "POOL_CLOSED";
+  if (writes) member.history!.state = "unfit";
+  if (firstRun === "none" || !(writes || closing)) settle(member, member.reject, error);
+  else if (firstRun === "in flight") member.state = "waiting";
+  else settle(member, member.reject, firstRun.error);
+}
+
+function settle(member: Member, how: (outcome: unknown) => void, outcome: unknown): void {
+  member.state = "answered elsewhere";
+  how(outcome);
 }

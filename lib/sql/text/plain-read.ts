@@ -2,6 +2,10 @@ import type { Dialect } from "../driver.js";
 import { scan } from "./scanner.js";
 import { isSelfContained, type Statement, toStatement } from "./statement.js";
 
+/** For the text with its literals, which may name a setting. */
+const SEES_TRANSACTION =
+  /(transaction|tx)_(read_only|isolation)|in_transaction|pg_settings|session_variables|\bSHOW\s+ALL|current_setting\s*\(\s*[^'\s]/i;
+
 const strictDialects = new WeakMap<Dialect, Dialect>();
 const plainReads = new WeakMap<Statement, boolean>();
 
@@ -21,6 +25,11 @@ export function isPlainRead(sql: string, dialect: Dialect, transient?: boolean):
     plainReads.set(statement, isPlain);
   }
   return isPlain;
+}
+
+/** Whether a read gives the same in the read-only transaction in which it would be sent again. */
+export function mayRunTwice(sql: string, dialect: Dialect): boolean {
+  return isPlainRead(sql, dialect) && !SEES_TRANSACTION.test(sql);
 }
 
 /** The dialect, taking every call of a routine for a change of state. */

@@ -18,6 +18,9 @@ class FakeLink {
   resettable = true;
   stateChanged = false;
   tag = "";
+  busy = false;
+  /** Added to each statement that starts from now on. */
+  delayMs = 0;
   #last: Promise<unknown> = Promise.resolve();
   #stop = (_error: Error) => {};
   #dead = false;
@@ -38,11 +41,12 @@ class FakeLink {
       this.ran.push(text);
       if (text.startsWith("SET")) this.tag = value;
       if (text.includes("stateful_view")) this.stateChanged = true;
+      this.busy = true;
       await new Promise<void>((resolve, reject) => {
         this.#stop = reject;
-        if (value > 0) setTimeout(resolve, value);
+        if (value > 0) setTimeout(resolve, value + this.delayMs);
         else resolve();
-      });
+      }).finally(() => (this.busy = false));
       return { rows: [{ tag: this.tag }] };
     });
     this.#last = running.catch(() => {});
@@ -114,6 +118,8 @@ test.each([
   "SELECT nextval('s'), ?",
   "SELECT pg_try_advisory_xact_lock(?)",
   "SELECT my_function(?)",
+  "SELECT current_setting('transaction_read_only'), ?",
+  "SELECT current_setting(?)",
   "SELECT ? FROM stateful_view",
   "WITH gone AS (DELETE FROM t RETURNING a) SELECT ? FROM gone",
 ])("unasked, this never shares: %s", async (sql) => {
@@ -150,7 +156,7 @@ test("reads that are stuck behind another are sent again", async () => {
   expect(await grabsFor()).toBe(4);
 });
 
-test("a read that is stuck on two connections gives the first one up", async () => {
+test("a read that is stuck on two connections gives the second one up", async () => {
   const { pool, group } = await setUp();
   const calls = await group(50, 60_000);
   await pass(100);
@@ -159,6 +165,26 @@ test("a read that is stuck on two connections gives the first one up", async () 
   expect(pool.stats()).toMatchObject({ busy: 1, destroyed: 0 });
   await pass(60_000);
   expect(calls.map(({ error, value }) => error ?? value)).toEqual(times(2, () => [{ tag: "" }]));
+});
+
+test("a first run is cancelled if it is stuck and its read has been answered", async () => {
+  const { pool, links, group } = await setUp();
+  const calls = await group(50, 40);
+  const first = links.find((link) => link.busy)!;
+  first.delayMs = 60_000;
+  await pass(100);
+  expect([calls.map(({ settled }) => settled), pool.stats().busy]).toEqual([[true, true], 1]);
+  await pass(1500);
+  expect(pool.stats()).toMatchObject({ busy: 0, destroyed: 0 });
+});
+
+test("each caller in a group that times out gets an error of its own", async () => {
+  const { pool } = await setUp({ grabTimeoutMs: 100 });
+  await Promise.all([pool.grab(), pool.grab()]);
+  const calls = times(2, () => track(pool.query(READ, [0])));
+  await pass(100);
+  expect(calls.map(({ error }) => error?.code)).toEqual(["POOL_TIMEOUT", "POOL_TIMEOUT"]);
+  expect(calls[0]!.error).not.toBe(calls[1]!.error);
 });
 
 test("a read that keeps getting stuck has to prove itself anew", async () => {
@@ -271,10 +297,29 @@ describe("a read that hides a write", () => {
     ]);
   });
 
-  test("runs anew if the pool has cancelled it", async () => {
-    const [, writer] = await (await withOneFree()).group(50, 2000);
+  test("is never cancelled for a second run", async () => {
+    const { group, ran } = await withOneFree();
+    const [, writer] = await group(50, 2000);
+    await pass(2050);
+    expect([writer!.error ?? writer!.value, ran.length]).toEqual([[{ tag: "" }], 2]);
+  });
+
+  test("is sent again only once, and the read ahead of it gives up a connection", async () => {
+    const { pool, group } = await setUp({ max: 3 });
+    const calls = await group(50, 60_000, 2);
+    await pass(100);
+    const { grabs } = pool.stats();
     await pass(5000);
-    expect(writer!.error ?? writer!.value).toEqual([{ tag: "" }]);
+    expect(pool.stats()).toMatchObject({ busy: 1, grabs });
+    await pass(60_000);
+    expect(calls.map(({ value }) => value)).toEqual(times(3, () => [{ tag: "" }]));
+  });
+
+  test("hears of the time limit that stopped it, not of a cancel", async () => {
+    const { group } = await setUp({ queryTimeoutMs: 100 });
+    const calls = await group(60_000, 2000);
+    await pass(1000);
+    expect(calls.map(({ error }) => error?.code)).toEqual(["QUERY_TIMEOUT", "QUERY_TIMEOUT"]);
   });
 });
 
