@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import type { PrepareStatementInfo, Query, QueryError } from "mysql2";
+import type { Query, QueryError } from "mysql2";
 import type { MySqlSettings } from "../../config/url-settings.js";
 import type { SqlError } from "../../errors.js";
 import type {
@@ -30,8 +30,9 @@ import {
 } from "./client.js";
 import { MySqlCursor } from "./cursor.js";
 import { NOT_READY } from "./errors.js";
-import { Executions, LAST_PREPARED } from "./protocol/execute.js";
+import { Executions } from "./protocol/execute.js";
 import { together } from "./protocol/together.js";
+import { type OnSent, Sender } from "./sender.js";
 import type { Server } from "./server.js";
 import { SessionStatus } from "./session-status.js";
 import { StatementCache } from "./statement-cache.js";
@@ -39,10 +40,6 @@ import { readTimestamps } from "./timestamps.js";
 import { FOR_CURSOR, forQuery, type Reading, toOutcome } from "./values.js";
 
 const READ_ONLY = "SELECT @@read_only AS a, @@innodb_read_only AS b";
-const KEEPS_CONTEXT = /^\s*(CALL\b|DO\b|SET\s+@\w[^,]*$)/i;
-
-/** Is told of a command as soon as the client has it. */
-export type OnSent = (sent: Query) => void;
 
 export class MySqlLink implements Link {
   readonly #status: SessionStatus;
@@ -54,12 +51,11 @@ export class MySqlLink implements Link {
   readonly #request: ConnectRequest;
   readonly #reading: Reading;
   readonly #statements: StatementCache;
+  readonly #sender: Sender;
   readonly #ended = new AbortController();
   /** The text that others' overlapping commands had before the client put their values in. */
   readonly #texts = new WeakMap<object, string>();
   #cursor: MySqlCursor | undefined;
-  /** Whether others have had the client, and may prepare statements unseen. */
-  #exposed = false;
 
   private constructor(
     mysql: Mysql2,
@@ -75,6 +71,13 @@ export class MySqlLink implements Link {
     this.#request = request;
     this.#reading = forQuery(client.config);
     this.#statements = new StatementCache(client, server, this.#ended.signal);
+    this.#sender = new Sender(
+      client,
+      server,
+      this.#executions,
+      this.#statements,
+      !!baseline?.overlaps,
+    );
     this.#status = new SessionStatus(client, server, !!baseline, (error) => this.#lose(error));
     client.on("error", (error) => this.#lose(error));
     client.stream.on("close", () => this.#lose(new Error("the socket closed")));
@@ -123,7 +126,7 @@ export class MySqlLink implements Link {
   }
 
   get raw(): unknown {
-    this.#exposed = true;
+    this.#sender.exposed = true;
     return this.client;
   }
 
@@ -171,7 +174,7 @@ export class MySqlLink implements Link {
   }
 
   run(statement: Statement, params: readonly SqlValue[]): Promise<Outcome> {
-    if (statement.changesState) this.#dropStale(statement);
+    if (statement.changesState) this.#sender.dropStale(statement);
     return new Promise((resolve, reject) => {
       const reading = this.#reading;
       const reply: Reply = (error, result, fields) => {
@@ -184,7 +187,7 @@ export class MySqlLink implements Link {
         }
         resolve(this.#status.succeeded(statement)?.then(() => outcome) ?? outcome);
       };
-      this.#send(statement, params, reading, this.#watch, reply)?.catch(reply);
+      this.#sender.send(statement, params, reading, this.#watch, reply)?.catch(reply);
     });
   }
 
@@ -223,7 +226,7 @@ export class MySqlLink implements Link {
 
   /** Does for a call made on the client itself what `run` does: notes its status or failure. */
   async follow<T>(statement: Statement, work: (onSent: OnSent) => Promise<T>): Promise<T> {
-    this.#dropStale(statement);
+    this.#sender.dropStale(statement);
     try {
       const result = await work((sent) => {
         this.#watchFlag(sent);
@@ -242,11 +245,11 @@ export class MySqlLink implements Link {
   }
 
   openCursor(statement: Statement, params: readonly SqlValue[]): Cursor {
-    this.#dropStale(statement);
+    this.#sender.dropStale(statement);
     return (this.#cursor = new MySqlCursor({
       client: this.client,
       stoppable: statement.kind === "read" && this.#server.sessionId !== undefined,
-      start: async (listen) => this.#send(statement, params, FOR_CURSOR, listen),
+      start: async (listen) => this.#sender.send(statement, params, FOR_CURSOR, listen),
       ended: async (error) => {
         this.#cursor = undefined;
         if (error) return this.#status.failed(error, statement);
@@ -329,63 +332,6 @@ export class MySqlLink implements Link {
   /** A callback runs a tick late, when the next reply in a pipeline may have replaced the flags. */
   #watchFlag(sent: Query): void {
     if (this.client.config.pipelining) sent.on("end", this.#status.noteFlag);
-  }
-
-  /** A prepared statement keeps the database, `sql_mode` and character set that it was made with. */
-  #dropStale({ kind, text }: Statement): void {
-    if (kind !== "other" || KEEPS_CONTEXT.test(text)) return;
-    this.#statements.trim(0);
-    this.client._statements.clear();
-  }
-
-  /** Gives a promise only if the statement has to be prepared first. */
-  #send(
-    statement: Statement,
-    params: readonly SqlValue[],
-    reading: Reading,
-    onSent: OnSent,
-    reply?: Reply,
-  ): Promise<void> | void {
-    const { text } = statement;
-    // Not every statement can be prepared, and one with no values gains little from it.
-    if (params.length === 0) return onSent(this.#executions.query(text, reading, reply));
-    const execute = (prepared: PrepareStatementInfo | undefined): void =>
-      onSent(this.#executions.execute(statement, prepared, params, reading, reply));
-    const cached = this.#statements.get(statement, params);
-    if (cached) {
-      execute(cached);
-      return this.#statements.trim();
-    }
-    this.#executions.checkText(text);
-    const prepareFirst = (): Promise<void> => this.#statements.prepare(statement, params, execute);
-    if (!reply || !this.#canExecuteAhead(statement)) return prepareFirst();
-    let answered = false;
-    const answer: Reply = (...outcome) => void (answered || reply(...outcome));
-    const onRefused = (error: QueryError): void => {
-      if (answered) return;
-      answered = true;
-      // The usual way makes room for a statement, and leaves the right error for SHOW WARNINGS.
-      if (error.sqlState?.startsWith("42")) prepareFirst().catch(reply);
-      else reply(error);
-    };
-    together(this.client, () => {
-      this.#statements.prepareOnce(statement, params, onRefused);
-      try {
-        onSent(this.#executions.execute(statement, LAST_PREPARED, params, reading, answer));
-      } catch (error) {
-        onRefused(error as QueryError);
-      }
-    });
-  }
-
-  /**
-   * MariaDB can run a statement whose preparing is not yet confirmed. But if it had no room for that
-   * one, it would run the one before with these values, so there must be none before.
-   */
-  #canExecuteAhead(statement: Statement): boolean {
-    const isFirst = this.#statements.untouched && !this.#exposed;
-    const isOffered = !!this.#baseline?.overlaps && this.#server.executesImmediately;
-    return isFirst && isOffered && this.#executions.writesRequest(statement);
   }
 
   #command<T>(sql: string): Promise<T> {

@@ -1,7 +1,7 @@
 import mysql2, { type FieldPacket, type Query, type QueryOptions } from "mysql2";
 import type { Client } from "../../../databases/mysql/client.js";
 import { dialect as usualDialect } from "../../../databases/mysql/dialect.js";
-import type { OnSent } from "../../../databases/mysql/link.js";
+import type { OnSent } from "../../../databases/mysql/sender.js";
 import type { Dialect } from "../../../sql/driver.js";
 import { currentContext } from "../../../support/context.js";
 import { classify, type Script } from "../../stand-in/script.js";

@@ -1,5 +1,6 @@
 import type { Client } from "../../../databases/mysql/client.js";
-import type { MySqlLink, OnSent } from "../../../databases/mysql/link.js";
+import type { MySqlLink } from "../../../databases/mysql/link.js";
+import type { OnSent } from "../../../databases/mysql/sender.js";
 import { PoolError, SqlError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";

@@ -6,7 +6,7 @@ import mysql2, {
   type QueryOptions,
 } from "mysql2";
 import { call, type Client } from "../../../databases/mysql/client.js";
-import type { OnSent } from "../../../databases/mysql/link.js";
+import type { OnSent } from "../../../databases/mysql/sender.js";
 import { PoolError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
