@@ -2,6 +2,7 @@ import { PoolError } from "../../errors.js";
 import type { PoolControl } from "../../pool/extension.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import { currentContext, inContext } from "../../support/context.js";
+import { List, Place } from "../../support/list.js";
 import { ignore } from "../../support/timers.js";
 import type { Call } from "../calls/runner.js";
 import type { Connection } from "../connection.js";
@@ -63,13 +64,14 @@ export class Pipeline {
     queued: 0,
     running: 0,
   };
-  readonly #queued = new Set<Member[]>();
+  /** Not a Set, whose discarded tables would keep the groups from being collected young. */
+  readonly #queued = new List<Member[]>();
 
   constructor(private readonly needs: PipelineNeeds) {}
 
   /** How many calls wait in the pool's queue behind the first of their group. */
   get gathered(): number {
-    return [...this.#queued].reduce((sum, group) => sum + group.length - 1, 0);
+    return this.#queued.toArray().reduce((sum, group) => sum + group.length - 1, 0);
   }
 
   /** How the call's statement has fared, unless the call is of a kind that never shares. */
@@ -173,8 +175,9 @@ export class Pipeline {
     const { pool } = this.needs;
     const { tag } = lane;
     let connection: Connection;
+    const place = new Place(group);
     lane.queued++;
-    this.#queued.add(group);
+    this.#queued.add(place);
     try {
       connection = await pool.grab(
         tag === "" && timeoutMs === undefined ? undefined : { tag, timeoutMs },
@@ -185,7 +188,7 @@ export class Pipeline {
       return this.#refused(lane, group, error);
     } finally {
       lane.queued--;
-      this.#queued.delete(group);
+      place.leave();
       this.#dropIfIdle(lane);
     }
     // The callers whom this connection has just answered may be about to call again.
