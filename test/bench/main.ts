@@ -38,8 +38,8 @@ if (!(Number(values.rounds) >= 1 && Number(values.seconds) > 0)) {
   throw new Error("--rounds and --seconds take numbers above 0");
 }
 const turnMs = 1000 * Number(values.seconds);
-/** As long as half the rounds, and 3 s at most. */
-const warmUpMs = Math.min(3000, (turnMs * Number(values.rounds)) / 2);
+/** As long as the rounds, and 5 s at most. At 10 000 calls a second, V8 is still compiling after two. */
+const warmUpMs = Math.min(5000, turnMs * Number(values.rounds));
 const chosen = new RegExp(positionals[0] ?? "");
 const names = [...Object.keys(workloads), "scale"];
 if (!names.some((name) => chosen.test(name))) {
