@@ -39,8 +39,10 @@ const dialects: Record<ServerKind, Dialect> = {
   mysql: {
     create: (name) => `CREATE DATABASE ${name} CHARACTER SET utf8mb4`,
     drop: (name) => `DROP DATABASE IF EXISTS ${name}`,
+    // On 5.7, an idle session that is killed just as another connects can stay listed, with no socket.
     sessions: `SELECT ID AS id, INFO AS query FROM information_schema.PROCESSLIST
-      WHERE DB = ? AND ID <> ? ORDER BY ID`,
+      WHERE DB = ? AND ID <> ? AND NOT (VERSION() LIKE '5.7.%' AND COMMAND = 'Killed' AND STATE <=> '')
+      ORDER BY ID`,
     kill: (server, id) =>
       server.query("KILL CONNECTION ?", [id]).catch((error) => {
         if (error.code !== "ER_NO_SUCH_THREAD") throw error;
