@@ -44,8 +44,9 @@ interface Lane {
   gathering: Member[] | undefined;
   /** Whether that group has been kept out of the pool's queue, to get the lane's own connection. */
   heldBack: boolean;
-  /** Its groups that are in the pool's queue, and those that have a connection and are not stuck. */
-  queued: number;
+  /** Its groups in the pool's queue. A Set's discarded tables would keep them from being collected. */
+  readonly queued: List<Member[]>;
+  /** How many have a connection and are not stuck. */
   running: number;
 }
 
@@ -57,21 +58,14 @@ export class Pipeline {
   readonly #reads = new QuickReads((sql) => mayRunTwice(sql, this.needs.dialect));
   /** Those of quick reads, by tag, while they have work. */
   readonly #lanes = new Map<string, Lane>();
-  readonly #otherLane: Lane = {
-    tag: "",
-    gathering: undefined,
-    heldBack: false,
-    queued: 0,
-    running: 0,
-  };
-  /** Not a Set, whose discarded tables would keep the groups from being collected young. */
-  readonly #queued = new List<Member[]>();
+  readonly #otherLane = newLane("");
 
   constructor(private readonly needs: PipelineNeeds) {}
 
   /** How many calls wait in the pool's queue behind the first of their group. */
   get gathered(): number {
-    return this.#queued.toArray().reduce((sum, group) => sum + group.length - 1, 0);
+    const groups = [this.#otherLane, ...this.#lanes.values()].flatMap((it) => it.queued.toArray());
+    return groups.reduce((sum, group) => sum + group.length - 1, 0);
   }
 
   /** How the call's statement has fared, unless the call is of a kind that never shares. */
@@ -148,12 +142,7 @@ export class Pipeline {
 
   #laneOf(tag: string): Lane {
     let lane = this.#lanes.get(tag);
-    if (lane === undefined) {
-      this.#lanes.set(
-        tag,
-        (lane = { tag, gathering: undefined, heldBack: false, queued: 0, running: 0 }),
-      );
-    }
+    if (lane === undefined) this.#lanes.set(tag, (lane = newLane(tag)));
     return lane;
   }
 
@@ -176,8 +165,7 @@ export class Pipeline {
     const { tag } = lane;
     let connection: Connection;
     const place = new Place(group);
-    lane.queued++;
-    this.#queued.add(place);
+    lane.queued.add(place);
     try {
       connection = await pool.grab(
         tag === "" && timeoutMs === undefined ? undefined : { tag, timeoutMs },
@@ -187,7 +175,6 @@ export class Pipeline {
       if (lane.gathering === group) lane.gathering = undefined;
       return this.#refused(lane, group, error);
     } finally {
-      lane.queued--;
       place.leave();
       this.#dropIfIdle(lane);
     }
@@ -234,7 +221,8 @@ export class Pipeline {
   }
 
   #dropIfIdle(lane: Lane): void {
-    if (lane.queued + lane.running === 0 && lane !== this.#otherLane) this.#lanes.delete(lane.tag);
+    if (lane.queued.size + lane.running === 0 && lane !== this.#otherLane)
+      this.#lanes.delete(lane.tag);
   }
 
   #resend(member: Member, tag: string, signal: AbortSignal): void {
@@ -255,6 +243,10 @@ export class Pipeline {
     }
     if (later[0]) void this.#dispatch(lane, later, this.#leftMs(later[0]));
   }
+}
+
+function newLane(tag: string): Lane {
+  return { tag, gathering: undefined, heldBack: false, queued: new List(), running: 0 };
 }
 
 /** A caller may add its stack or its context to an error. */
