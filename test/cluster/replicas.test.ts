@@ -483,7 +483,7 @@ describe.each(KINDS)("%s", (kind) => {
         postgres: "GRANT EXECUTE ON FUNCTION pg_last_wal_receive_lsn",
       }[stage.flavour];
       const messages = warn.mock.calls.map(([message]) => message);
-      expect(messages).toContainEqual(expect.stringContaining(grant));
+      expect(messages.find((it) => !String(it).includes("pg_read_all_stats"))).toContain(grant);
       expect(new Set(messages).size).toBe(messages.length);
     });
 

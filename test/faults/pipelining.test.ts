@@ -18,6 +18,13 @@ describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
     return { db, relay, pool, count: async () => (await db.admin("SELECT id FROM t")).length };
   }
 
+  /** Gives what reads a whole table, once the pool shares that read for each of these. */
+  async function sharedReads(pool, tables: string[]) {
+    const read = (table: string) => pool.query(`SELECT * FROM ${table}`);
+    await untilShared(pool, ...tables.map((table) => () => read(table)));
+    return read;
+  }
+
   /** Locks table `t` against readers, and gives what unlocks it. */
   async function lockTable(db) {
     if (kind === "postgres") await db.admin("BEGIN");
@@ -163,12 +170,7 @@ describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
         : "CREATE FUNCTION f(n int) RETURNS int AS $$ INSERT INTO audit VALUES (n) RETURNING id $$ LANGUAGE sql",
     );
     await db.admin("CREATE VIEW audited AS SELECT f(id) AS seen FROM u");
-    const read = (table: string) => pool.query(`SELECT * FROM ${table}`);
-    await untilShared(
-      pool,
-      () => read("t"),
-      () => read("audited"),
-    );
+    const read = await sharedReads(pool, ["t", "audited"]);
     await db.admin("INSERT INTO u VALUES (7)");
     const unlock = await lockTable(db);
     const held = await Promise.all(times(2, () => pool.grab()));
@@ -189,12 +191,7 @@ describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
     const { db, pool } = await setUp({ pipelining: undefined, max: 2, setup });
     await db.admin("CREATE TABLE u (id INTEGER)");
     await db.admin("INSERT INTO u VALUES (1)");
-    const read = (table: string) => pool.query(`SELECT * FROM ${table}`);
-    await untilShared(
-      pool,
-      () => read("t"),
-      () => read("u"),
-    );
+    const read = await sharedReads(pool, ["t", "u"]);
     await using writer = await usePool(db.url).grab();
     await writer.execute("BEGIN");
     await writer.execute("UPDATE u SET id = 2");

@@ -174,7 +174,7 @@ test("a connection that is killed fails only the read that it was running", asyn
   const { calls } = await asGroup(() => [failure(read("t")), read("u").then(([rows]) => rows)]);
   const stuck = async () => (await db.sessions()).find(({ query }) => query?.includes("FROM t"));
   await until("the read to wait", async () => !!(await stuck()));
-  await db.admin(`KILL ${(await stuck())!.id}`);
+  await db.kill((await stuck())!.id);
   expect(await Promise.all(calls)).toMatchObject([{ fatal: true, outcomeUnknown: false }, []]);
   await db.admin("UNLOCK TABLES");
 });
