@@ -13,7 +13,7 @@ let url: string;
 let authority: string;
 
 beforeAll(async () => {
-  // .ci/on-servers names a MySQL here.
+  // .ci/with names a MySQL here.
   const tls = !process.env.GRABPOOL_MYSQL_PROGRAM;
   server = await startServer("mysql", { tls, args: ["--loose-tls-version=TLSv1.2"] });
   isMariaDb = (await versionOf("mysql", server.url)).flavour === "mariadb";

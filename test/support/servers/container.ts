@@ -12,7 +12,12 @@ const recipes = {
       MYSQL_ROOT_PASSWORD: password,
       MYSQL_DATABASE: "grabpool",
     }),
-    command: ["mysqld", "--max-connections=600", "--innodb-flush-log-at-trx-commit=2"],
+    command: [
+      "mysqld",
+      "--max-connections=600",
+      "--innodb-flush-log-at-trx-commit=2",
+      "--log-bin-trust-function-creators=1",
+    ],
     ready: /ready for connections.* port: 3306\b/,
   },
   postgres: {

@@ -24,7 +24,7 @@ const realWays: Ways = {
 };
 
 async function startMySql(): Promise<Server> {
-  const server = await startServer("mysql", { args: process.env.GRABPOOL_MYSQL_ARGS?.split(" ") });
+  const server = await startServer("mysql");
   if ((await versionOf("mysql", server.url)).flavour === "mariadb") return server;
   return { url: `${server.url}?${FETCH_PUBLIC_KEY}`, stop: () => server.stop() };
 }

@@ -154,8 +154,7 @@ export class LocalServer implements Server {
         return true;
       } catch (error) {
         cause = error;
-        // The server is up. mysql2 cannot log in by sha256_password on a socket.
-        return (error as { code?: string }).code === "ER_ACCESS_DENIED_ERROR";
+        return false;
       }
     };
     await until("the server to start", answers, 90_000).catch(async (error) => {

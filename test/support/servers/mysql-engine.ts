@@ -1,4 +1,3 @@
-import { existsSync } from "node:fs";
 import path from "node:path";
 import type { Engine, Instance } from "./engine.js";
 import { findIn, run } from "./programs.js";
@@ -13,9 +12,9 @@ export const mysqlEngine: Engine = {
 
   async initialise(instance) {
     const { binary, workspace } = instance;
-    const args = await storageArgs(instance);
+    const args = await commonArgs(instance);
     // Either way, root gets no usable password and there is no anonymous user.
-    if (await isMariaDb(binary)) {
+    if ((await describeProgram(binary)).includes("MariaDB")) {
       const accounts = ["--skip-test-db", "--skip-name-resolve", "--auth-root-socket-user=root"];
       await workspace.run(mariaDbInstaller(binary), [...args, ...accounts]);
     } else {
@@ -26,7 +25,7 @@ export const mysqlEngine: Engine = {
   async args(instance) {
     const { workspace, port, certificates } = instance;
     return [
-      ...(await storageArgs(instance)),
+      ...(await commonArgs(instance)),
       `--init-file=${await workspace.write("init.sql", adminAccount(instance))}`,
       `--pid-file=${workspace.path("mysql.pid")}`,
       `--socket=${this.socket(instance)}`,
@@ -34,7 +33,6 @@ export const mysqlEngine: Engine = {
       "--bind-address=127.0.0.1",
       "--skip-name-resolve",
       "--max-connections=600",
-      "--character-set-server=utf8mb4",
       ...(certificates
         ? [
             `--ssl-ca=${certificates.ca}`,
@@ -52,7 +50,7 @@ export const mysqlEngine: Engine = {
   },
 };
 
-async function storageArgs({ binary, data, workspace }: Instance): Promise<string[]> {
+async function commonArgs({ binary, data, workspace }: Instance): Promise<string[]> {
   return [
     "--no-defaults", // Only heeded in first place.
     `--datadir=${data}`,
@@ -62,22 +60,25 @@ async function storageArgs({ binary, data, workspace }: Instance): Promise<strin
     "--innodb-doublewrite=0",
     // The kernel's allowance of asynchronous I/O runs out after a few servers.
     "--innodb-use-native-aio=0",
-    ...((await isMariaDb(binary))
-      ? ["--innodb-log-file-size=32M", "--debug-no-sync"]
-      : ["--loose-mysqlx=OFF", "--sync-binlog=0", ...unpackedArgs(binary)]),
+    "--character-set-server=utf8mb4",
+    ...(await ownArgs(binary)),
   ];
 }
 
-/** A MySQL that was only unpacked would look for its files where an installed server has them. */
-function unpackedArgs(binary: string): string[] {
-  const base = path.dirname(binary);
-  const share = path.join(base, "share/mysql");
-  if (!existsSync(share)) return [];
+async function ownArgs(binary: string): Promise<string[]> {
+  const version = await describeProgram(binary);
+  if (version.includes("MariaDB")) return ["--innodb-log-file-size=32M", "--debug-no-sync"];
+  // conda-forge's builds differ from stock ones: 5.7 does not find its error messages, and the
+  // later ones have another collation.
+  if (version.includes("Ver 5.")) {
+    return [`--lc-messages-dir=${path.join(binary, "../../share/mysql")}`, "--sync-binlog=0"];
+  }
   return [
-    `--basedir=${base}`,
-    `--lc-messages-dir=${share}`,
-    `--character-sets-dir=${share}/charsets`,
-    "--secure-file-priv=NULL",
+    "--collation-server=utf8mb4_0900_ai_ci",
+    "--mysqlx=OFF",
+    "--sync-binlog=0",
+    // The binary log is on, and the tests make functions that write.
+    "--log-bin-trust-function-creators=1",
   ];
 }
 
@@ -85,16 +86,15 @@ function unpackedArgs(binary: string): string[] {
 function adminAccount({ user, password }: Instance): string {
   return [
     "SET sql_log_bin = 0;",
-    `CREATE DATABASE IF NOT EXISTS ${database};`,
+    `CREATE DATABASE IF NOT EXISTS ${database} CHARACTER SET utf8mb4;`,
     `CREATE USER IF NOT EXISTS '${user}'@'%' IDENTIFIED BY '${password}';`,
     `GRANT ALL ON *.* TO '${user}'@'%' WITH GRANT OPTION;`,
     "",
   ].join("\n");
 }
 
-async function isMariaDb(binary: string): Promise<boolean> {
-  const { stdout } = await run(binary, ["--no-defaults", "--version"]);
-  return stdout.includes("MariaDB");
+async function describeProgram(binary: string): Promise<string> {
+  return (await run(binary, ["--no-defaults", "--version"])).stdout;
 }
 
 function mariaDbInstaller(binary: string): string {
