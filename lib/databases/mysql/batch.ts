@@ -35,8 +35,6 @@ export interface BatchLink {
   readonly server: Server;
   /** Runs one row in the usual way. */
   run(values: readonly SqlValue[]): Promise<ExecuteResult>;
-  /** To be called after each statement of a script that succeeds. */
-  noteStatus(): void;
   /** Gives the error for the caller. */
   failed(error: QueryError): Promise<Error>;
 }
@@ -171,7 +169,6 @@ export class Batch {
         const { rows } = parts[done++]!;
         // The server flags SET STATEMENT, though it leaves nothing. No merged insert runs a trigger.
         if (rows > 1) this.link.client.serverStatus &= ~STATE_CHANGED;
-        this.link.noteStatus();
         this.#count(result, rows);
       });
     } catch (error) {

@@ -202,7 +202,6 @@ export class MySqlLink implements Link {
       client: this.client,
       server: this.#server,
       run: (values) => this.run(statement, values),
-      noteStatus: this.#status.noteFlag,
       failed: (error) => this.#status.failed(error, statement),
     };
     return new Batch(link, statement, rows, progress).run();
@@ -229,7 +228,6 @@ export class MySqlLink implements Link {
     this.#sender.dropStale(statement);
     try {
       const result = await work((sent) => {
-        this.#watchFlag(sent);
         if (this.client.config.pipelining) this.#texts.set(sent, statement.text);
       });
       await this.#status.succeeded(statement);
@@ -301,7 +299,7 @@ export class MySqlLink implements Link {
   async reset(): Promise<void> {
     this.#statements.forget();
     await this.#guard(this.#baseline!.restore());
-    this.#status.ignoreFlag();
+    this.#status.changed = false;
   }
 
   cancel(): Promise<void> {
@@ -325,14 +323,8 @@ export class MySqlLink implements Link {
   }
 
   readonly #watch = (sent: Query): void => {
-    this.#watchFlag(sent);
     if (this.#reading.utcDates) sent.on("fields", readTimestamps);
   };
-
-  /** A callback runs a tick late, when the next reply in a pipeline may have replaced the flags. */
-  #watchFlag(sent: Query): void {
-    if (this.client.config.pipelining) sent.on("end", this.#status.noteFlag);
-  }
 
   #command<T>(sql: string): Promise<T> {
     return this.#guard(command(this.client, sql) as Promise<T>);

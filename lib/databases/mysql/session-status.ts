@@ -5,13 +5,8 @@ import type { Statement } from "../../sql/text/statement.js";
 import { type Client, command } from "./client.js";
 import { callsRoutine, dialect, literalBackslashDialect } from "./dialect.js";
 import { endsConnection, toSqlError } from "./errors.js";
-import {
-  AUTOCOMMIT,
-  IN_TRANSACTION,
-  NO_BACKSLASH_ESCAPES,
-  readStatus,
-  STATE_CHANGED,
-} from "./protocol/status.js";
+import { onStateChange } from "./protocol/state-changes.js";
+import { AUTOCOMMIT, IN_TRANSACTION, NO_BACKSLASH_ESCAPES, readStatus } from "./protocol/status.js";
 import type { Server } from "./server.js";
 
 /** Follows the flags that come with the server's replies, and asks where a reply has none. */
@@ -26,7 +21,7 @@ export class SessionStatus {
     private readonly isTracked: boolean,
     private readonly lost: (error: unknown) => void,
   ) {
-    this.ignoreFlag();
+    onStateChange(client, isTracked, () => (this.changed = true));
   }
 
   get dialect(): Dialect {
@@ -41,28 +36,13 @@ export class SessionStatus {
     return (this.client.serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT;
   }
 
-  /** For a change that was the link's own. */
-  ignoreFlag(): void {
-    this.client.serverStatus &= ~STATE_CHANGED;
-  }
-
-  /** Takes the flag down, since an error leaves the flags as they were and it would count twice. */
-  readonly noteFlag = (): void => {
-    if (!(this.client.serverStatus & STATE_CHANGED)) return;
-    this.ignoreFlag();
-    this.changed = true;
-  };
-
   async read(): Promise<void> {
     // A proxy answers a ping by itself, so there it takes a statement.
-    if (!this.isTracked) await command(this.client, "DO 0");
-    else if ((await readStatus(this.client)) & STATE_CHANGED) this.changed = true;
-    this.noteFlag();
+    await (this.isTracked ? readStatus(this.client) : command(this.client, "DO 0"));
   }
 
   /** Finds out whether a stored function has changed the session's state. */
   succeeded(statement: Statement): Promise<void> | undefined {
-    this.noteFlag();
     const { kind } = statement;
     if (!this.isTracked) {
       // Nothing will tell, so it may have.

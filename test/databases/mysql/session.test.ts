@@ -405,6 +405,28 @@ test.each([false, true])(
   },
 );
 
+test("a transaction costs a reset only if something in it has changed the session", async () => {
+  const db = await useDatabase("mysql");
+  await db.admin("CREATE TABLE t (a INT)");
+  await db.admin(
+    "CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW IF NEW.a THEN SET @a = 1; END IF",
+  );
+  await db.admin("CREATE FUNCTION mark() RETURNS INT NO SQL BEGIN SET @a = 2; RETURN 1; END");
+  await db.admin("CREATE VIEW marked AS SELECT mark() AS a");
+  let setups = 0;
+  const pool = usePool(db.url, { max: 1, setup: () => setups++ });
+  const after = async (sql: string) => {
+    await pool.transaction((tx) => tx.query(sql));
+    return [await one(pool, "SELECT @a"), setups];
+  };
+  expect(await after("INSERT INTO t VALUES (0)")).toEqual([null, 1]);
+  await expect(after("SELECT * FROM missing")).rejects.toMatchObject({ errno: 1146 });
+  expect(await after("SELECT * FROM t")).toEqual([null, 1]);
+  expect(await after("INSERT INTO t VALUES (1)")).toEqual([null, 2]);
+  // MySQL tells of this one with the commit, next to its record of the transaction.
+  expect(await after("SELECT * FROM marked")).toEqual([null, 3]);
+});
+
 test("a session that has become another user's is replaced", async () => {
   // As on MariaDB 12, where the change outlasts a reset. It is for the first connection alone.
   let changed = false;
