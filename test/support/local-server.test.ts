@@ -29,7 +29,10 @@ describe.each(["mysql", "postgres"] as const)("a throwaway %s server", (kind) =>
     { username: "root", password: "wrong" },
   ])("refuses the account %o", async (account) => {
     const url = Object.assign(new URL(server.url), account).href;
-    await expect(query("SELECT 1", url)).rejects.toThrow(/denied|authentication failed/);
+    // MySQL gives an unknown user a login method at random, and from 8.4 one of them is off.
+    await expect(query("SELECT 1", url)).rejects.toThrow(
+      /denied|authentication failed|'mysql_native_password' is not loaded/,
+    );
   });
 
   test("lets its admin create users and roles", async () => {

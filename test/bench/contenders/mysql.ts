@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import mariadb from "mariadb";
 import mysql from "mysql2/promise";
 import type { SqlPoolOptions } from "grabpool";
+import { withQuery } from "../../support/url.js";
 import {
   CONNECTIONS,
   type Contender,
@@ -31,7 +32,7 @@ const mysql2Pool = (uri: string, options?: mysql.PoolOptions) =>
   mysql.createPool({ uri, connectionLimit: CONNECTIONS, ...options });
 
 const mariadbPool = (url: string) =>
-  mariadb.createPool(`${url.replace(/^mysql/, "mariadb")}?connectionLimit=${CONNECTIONS}`);
+  mariadb.createPool(withQuery(url.replace(/^mysql/, "mariadb"), `connectionLimit=${CONNECTIONS}`));
 
 const mysql2Select = (pool: mysql.Pool, method: Method) => ({
   run: async () => expectOne((await pool[method](SELECT, [nextId()]))[0]),

@@ -3,6 +3,7 @@ import mysql2 from "mysql2/promise";
 import type { SqlValue } from "grabpool";
 import { useDatabase, usePool } from "../../support/fixtures.js";
 import { type LocalServer, startServer, versionOf } from "../../support/servers/index.js";
+import { withQuery } from "../../support/url.js";
 import { COM_PREPARE, useProxy } from "./proxy.js";
 
 const VALUES: SqlValue[] = [
@@ -96,7 +97,7 @@ describe("when the server has no room for a statement", { tags: "private-server"
   });
 
   test("and another client holds them all, MariaDB gives the same results without one", async () => {
-    await using connection = await usePool(`${server.url}?charset=utf8mb4_bin`).grab();
+    await using connection = await usePool(withQuery(server.url, "charset=utf8mb4_bin")).grab();
     const values = [...VALUES, true, -1e300, "", "'\\😀", new Date(0)];
     const sql = `SELECT ${values.map((_, i) => `? AS c${i}`)}, ? = 'A' AS cased, ? / 3, '?' LIMIT ?`;
     const all = [...values, "a", 1, 1];

@@ -9,6 +9,7 @@ import { createPool } from "grabpool";
 import { connectRaw } from "../../support/raw-connection.js";
 import { useDatabase, usePool, useRelay } from "../../support/fixtures.js";
 import { type LocalServer, startServer } from "../../support/servers/index.js";
+import { withQuery } from "../../support/url.js";
 
 let server: LocalServer;
 beforeAll(async () => {
@@ -16,8 +17,9 @@ beforeAll(async () => {
 });
 afterAll(() => server?.stop());
 
+// In place of the URL's own parameters, since TLS and a socket must not need MySQL's public key.
 const urlWith = (parameters: Record<string, string>, url = server.url) =>
-  `${url}?${new URLSearchParams(parameters)}`;
+  `${url.split("?")[0]}?${new URLSearchParams(parameters)}`;
 const statusOf = async (url: string, name: string) =>
   (await usePool(url).query(`SHOW SESSION STATUS LIKE '${name}'`))[0]!.Value;
 const refusal = (url: string) =>
@@ -97,7 +99,7 @@ test("a Unix socket, compression and a connect timeout work from the URL", async
   );
   const sql = "SELECT HOST AS host FROM information_schema.PROCESSLIST WHERE ID = CONNECTION_ID()";
   expect(await usePool(local).query(sql)).toEqual([{ host: "localhost" }]);
-  expect(await statusOf(urlWith({ compress: "yes" }), "Compression")).toBe("ON");
+  expect(await statusOf(withQuery(server.url, "compress=yes"), "Compression")).toBe("ON");
 
   const relay = await useRelay(server.url);
   relay.blackhole();
@@ -123,7 +125,12 @@ test("what init_connect sets is not lost to a reset", async () => {
   const db = await useDatabase("mysql", server.url);
   await db.admin("CREATE USER plain IDENTIFIED BY 'pw'");
   await db.admin("SET GLOBAL init_connect = 'SET @greeting = 7'");
-  const pool = usePool(`mysql://plain:pw@127.0.0.1:${server.port}/`, { max: 1 });
+  const url = Object.assign(new URL(server.url), {
+    username: "plain",
+    password: "pw",
+    pathname: "/",
+  });
+  const pool = usePool(url.href, { max: 1 });
   await pool.execute("SET @greeting = 8");
   expect(await pool.query("SELECT @greeting AS v")).toEqual([{ v: 7 }]);
 });
@@ -133,7 +140,10 @@ test.each(["no", "yes"])(
   async (compress) => {
     await server.admin("SET GLOBAL max_allowed_packet = 67108864");
     const blob = Buffer.alloc(2 ** 24 + 5, "pool");
-    const [row] = await usePool(urlWith({ compress })).query("SELECT SHA2(?, 256) AS v", [blob]);
+    const [row] = await usePool(withQuery(server.url, `compress=${compress}`)).query(
+      "SELECT SHA2(?, 256) AS v",
+      [blob],
+    );
     expect(row!.v).toBe(createHash("sha256").update(blob).digest("hex"));
   },
 );

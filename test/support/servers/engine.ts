@@ -12,6 +12,7 @@ export interface Instance {
   /** The admin account. */
   readonly user: string;
   readonly password: string;
+  readonly loginQuery: string;
   readonly certificates?: Certificates;
   port: number;
 }
@@ -19,6 +20,8 @@ export interface Instance {
 /** What differs between servers. A replica is the same engine with another `initialise`. */
 export interface Engine {
   program(): Program;
+  /** The parameters that a login over plain TCP needs in the URL. */
+  loginQuery?(binary: string): Promise<string>;
   /** The database in the server's URL. */
   readonly database: string;
   /** The URL parameter by which the raw driver takes a socket. */

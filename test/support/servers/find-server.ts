@@ -1,9 +1,8 @@
 import { connectRaw } from "../raw-connection.js";
 import { dockerAnswers, startContainer } from "./container.js";
-import { FETCH_PUBLIC_KEY, kinds, type Server, type ServerKind } from "./kinds.js";
+import { kinds, type Server, type ServerKind } from "./kinds.js";
 import { startServer } from "./local-server.js";
 import { MissingProgramError, type Program } from "./programs.js";
-import { versionOf } from "./version.js";
 
 /** The ways to a server. Tests replace them. */
 export interface Ways {
@@ -20,14 +19,8 @@ const realWays: Ways = {
   connect: connectRaw,
   dockerAnswers,
   startContainer,
-  startServer: (kind) => (kind === "mysql" ? startMySql() : startServer(kind)),
+  startServer,
 };
-
-async function startMySql(): Promise<Server> {
-  const server = await startServer("mysql");
-  if ((await versionOf("mysql", server.url)).flavour === "mariadb") return server;
-  return { url: `${server.url}?${FETCH_PUBLIC_KEY}`, stop: () => server.stop() };
-}
 
 /**
  * A server from the first way that applies: a URL, a named program, a container, the installed

@@ -3,7 +3,13 @@ export { findServer } from "./find-server.js";
 export { Galera } from "./galera.js";
 export { HaProxy } from "./haproxy.js";
 export type { Server, ServerKind } from "./kinds.js";
-export { freePort, startServer, type LocalServer, type ServerOptions } from "./local-server.js";
+export {
+  freePort,
+  startServer,
+  startsMariaDb,
+  type LocalServer,
+  type ServerOptions,
+} from "./local-server.js";
 export { PgBouncer } from "./pgbouncer.js";
 export { findOrInstall } from "./programs.js";
 export { ReplicatedPair } from "./replicated-pair.js";

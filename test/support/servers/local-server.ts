@@ -3,10 +3,11 @@ import { once } from "node:events";
 import net from "node:net";
 import { connectRaw, type Row } from "../raw-connection.js";
 import { until } from "../until.js";
+import { withQuery } from "../url.js";
 import { makeCertificates, type Certificates } from "./certificates.js";
 import type { Engine, Instance } from "./engine.js";
 import { kinds, type Server, type ServerKind } from "./kinds.js";
-import { mysqlEngine } from "./mysql-engine.js";
+import { isMariaDb, mysqlEngine } from "./mysql-engine.js";
 import { checkPermission } from "./permission.js";
 import { postgresEngine } from "./postgres-engine.js";
 import { findOrInstall } from "./programs.js";
@@ -25,6 +26,15 @@ export interface ServerOptions {
   initialise?: Engine["initialise"];
 }
 
+async function programOf(kind: ServerKind): Promise<string> {
+  return process.env[kinds[kind].programVariable] || findOrInstall(engines[kind].program());
+}
+
+/** Whether `startServer("mysql")` gives a MariaDB, for a test that must know before it starts. */
+export async function startsMariaDb(): Promise<boolean> {
+  return isMariaDb(await programOf("mysql"));
+}
+
 /** Starts a private, throwaway instance of the installed server, or of the program that is named. */
 export async function startServer(
   kind: ServerKind,
@@ -32,8 +42,7 @@ export async function startServer(
 ): Promise<LocalServer> {
   checkPermission();
   const engine = engines[kind];
-  const binary =
-    process.env[kinds[kind].programVariable] || (await findOrInstall(engine.program()));
+  const binary = await programOf(kind);
   const workspace = await Workspace.create(kind);
   try {
     const user = "grabpool";
@@ -43,6 +52,7 @@ export async function startServer(
       data: workspace.path("data"),
       user,
       password: options.password ?? randomBytes(12).toString("hex"),
+      loginQuery: (await engine.loginQuery?.(binary)) ?? "",
       certificates: options.tls ? await makeCertificates(workspace, user) : undefined,
       port: 0,
     };
@@ -81,9 +91,12 @@ export class LocalServer implements Server {
 
   /** Names an account that may create users, roles and databases, and a database to work in. */
   get url(): string {
-    const { user, password, port } = this.#instance;
+    const { user, password, port, loginQuery } = this.#instance;
     const account = `${user}:${encodeURIComponent(password)}`;
-    return `${this.kind}://${account}@127.0.0.1:${port}/${this.#engine.database}`;
+    return withQuery(
+      `${this.kind}://${account}@127.0.0.1:${port}/${this.#engine.database}`,
+      loginQuery,
+    );
   }
 
   /** The loopback port, which stays the same across restarts. */
@@ -145,7 +158,10 @@ export class LocalServer implements Server {
 
   async #ready(server: Running): Promise<void> {
     // The socket can only be this server's, and works even where TLS is required.
-    const url = `${this.url}?${this.#engine.socketParameter}=${encodeURIComponent(this.socket)}`;
+    const url = withQuery(
+      this.url,
+      `${this.#engine.socketParameter}=${encodeURIComponent(this.socket)}`,
+    );
     let cause: unknown;
     const answers = async () => {
       if (!server.alive) throw new Error("The server ended while starting");

@@ -1,11 +1,13 @@
 import path from "node:path";
 import type { Engine, Instance } from "./engine.js";
+import { FETCH_PUBLIC_KEY } from "./kinds.js";
 import { findIn, run } from "./programs.js";
 
 const database = "grabpool";
 
 export const mysqlEngine: Engine = {
   program: () => ({ names: ["mariadbd", "mysqld"], debianPackage: "mariadb-server" }),
+  loginQuery: async (binary) => ((await isMariaDb(binary)) ? "" : FETCH_PUBLIC_KEY),
   database,
   socketParameter: "socketPath",
   stopSignal: "KILL",
@@ -14,7 +16,7 @@ export const mysqlEngine: Engine = {
     const { binary, workspace } = instance;
     const args = await commonArgs(instance);
     // Either way, root gets no usable password and there is no anonymous user.
-    if ((await describeProgram(binary)).includes("MariaDB")) {
+    if (await isMariaDb(binary)) {
       const accounts = ["--skip-test-db", "--skip-name-resolve", "--auth-root-socket-user=root"];
       await workspace.run(mariaDbInstaller(binary), [...args, ...accounts]);
     } else {
@@ -66,11 +68,10 @@ async function commonArgs({ binary, data, workspace }: Instance): Promise<string
 }
 
 async function ownArgs(binary: string): Promise<string[]> {
-  const version = await describeProgram(binary);
-  if (version.includes("MariaDB")) return ["--innodb-log-file-size=32M", "--debug-no-sync"];
+  if (await isMariaDb(binary)) return ["--innodb-log-file-size=32M", "--debug-no-sync"];
   // conda-forge's builds differ from stock ones: 5.7 does not find its error messages, and the
   // later ones have another collation.
-  if (version.includes("Ver 5.")) {
+  if ((await describeProgram(binary)).includes("Ver 5.")) {
     return [`--lc-messages-dir=${path.join(binary, "../../share/mysql")}`, "--sync-binlog=0"];
   }
   return [
@@ -95,6 +96,10 @@ function adminAccount({ user, password }: Instance): string {
 
 async function describeProgram(binary: string): Promise<string> {
   return (await run(binary, ["--no-defaults", "--version"])).stdout;
+}
+
+export async function isMariaDb(binary: string): Promise<boolean> {
+  return (await describeProgram(binary)).includes("MariaDB");
 }
 
 function mariaDbInstaller(binary: string): string {
