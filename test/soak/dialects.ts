@@ -1,8 +1,13 @@
+import { startsMariaDb } from "../support/servers/index.js";
+
 /** What the soak test says differently to each server. */
 export const dialects = {
   mysql: {
-    // A server keeps the locks of a silently dropped client until a limit like this one.
-    serverArgs: ["--idle-transaction-timeout=2"],
+    // A server keeps the locks of a silently dropped client until a limit like this one. MySQL has
+    // none for transactions alone, so there it ends every idle session.
+    serverArgs: async () => [
+      (await startsMariaDb()) ? "--idle-transaction-timeout=2" : "--wait-timeout=2",
+    ],
     setTenant: "SET @tenant = ?",
     tenant: "@tenant",
     scribble: "@scribble",
@@ -13,7 +18,10 @@ export const dialects = {
   },
   postgres: {
     // Frequent checkpoints keep the recovery after a kill short.
-    serverArgs: ["--idle_in_transaction_session_timeout=2s", "--checkpoint_timeout=30s"],
+    serverArgs: async () => [
+      "--idle_in_transaction_session_timeout=2s",
+      "--checkpoint_timeout=30s",
+    ],
     setTenant: "SELECT set_config('app.tenant', ?, false)",
     tenant: "current_setting('app.tenant', true)",
     scribble: "current_setting('app.scribble', true)",

@@ -28,7 +28,7 @@ export interface Report {
 
 /** Runs the soak test on a throwaway server. */
 export async function soak(kind: ServerKind, options: SoakOptions): Promise<Report> {
-  const server = await startServer(kind, { args: dialects[kind].serverArgs });
+  const server = await startServer(kind, { args: await dialects[kind].serverArgs() });
   const relay = await Relay.start(server.url);
   try {
     return await run(server, relay, options);

@@ -1,9 +1,9 @@
 // @module-tag private-server
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { usePool } from "../../support/fixtures.js";
-import { type LocalServer, startServer, versionOf } from "../../support/servers/index.js";
+import { type LocalServer, startServer, startsMariaDb } from "../../support/servers/index.js";
 
-// A MySQL as installed: it has made its own certificate, and its login needs TLS or an RSA key.
+// A MySQL 8 or 9 as installed: it has made its own certificate, and its login needs TLS or an RSA key.
 // MariaDB has neither, so it gets a private authority and only the advice on that is followed.
 
 const PASSWORD = "hunter2";
@@ -13,28 +13,33 @@ let url: string;
 let authority: string;
 
 beforeAll(async () => {
-  // .ci/with names a MySQL here.
-  const tls = !process.env.GRABPOOL_MYSQL_PROGRAM;
-  server = await startServer("mysql", { tls, args: ["--loose-tls-version=TLSv1.2"] });
-  isMariaDb = (await versionOf("mysql", server.url)).flavour === "mariadb";
-  await server.admin(
-    `CREATE USER shop IDENTIFIED ${isMariaDb ? "" : "WITH sha256_password"} BY '${PASSWORD}'`,
-  );
+  isMariaDb = await startsMariaDb();
+  server = await startServer("mysql", { tls: isMariaDb, args: ["--tls-version=TLSv1.2"] });
+  await server.admin(`CREATE USER shop IDENTIFIED BY '${PASSWORD}'`);
   url = `mysql://shop:${PASSWORD}@${new URL(server.url).host}/`;
   authority = server.certificates?.ca ?? `${server.folder}/data/ca.pem`;
 });
 afterAll(() => server?.stop());
 
+async function logIn(url: string) {
+  // After one login, the server lets the account in from its cache, without TLS or a key.
+  await server.admin("FLUSH PRIVILEGES");
+  const pool = usePool(url);
+  try {
+    return await pool.query("SELECT 1 AS v");
+  } finally {
+    await pool.close();
+  }
+}
+
 /** Fails to log in, then logs in with each URL that the error offers. Gives their queries. */
 async function followAdvice(query: string): Promise<string[]> {
-  const { message } = await usePool(url + query)
-    .start()
-    .catch((error) => error);
+  const { message } = await logIn(url + query).catch((error) => error);
   expect(message).not.toContain(PASSWORD);
   const offered: string[] = message.match(/mysql:\/\/\S+/g);
   for (const text of offered) {
-    const pool = usePool(text.replace("***", PASSWORD).replace("ca.pem", authority));
-    expect(await pool.query("SELECT 1 AS v")).toEqual([{ v: 1 }]);
+    const filledIn = text.replace("***", PASSWORD).replace("ca.pem", authority);
+    expect(await logIn(filledIn)).toEqual([{ v: 1 }]);
   }
   return offered.map((text) => text.split("?")[1]!);
 }
@@ -48,7 +53,18 @@ test("a login that needs a key fails with the URLs that work", async ({ skip }) 
   expect(await followAdvice("?useSSL=false&allowPublicKeyRetrieval=false")).toHaveLength(2);
 
   const key = `${server.folder}/data/public_key.pem`;
-  await usePool(`${url}?server-public-key-path=${key}`).start();
+  expect(await logIn(`${url}?server-public-key-path=${key}`)).toEqual([{ v: 1 }]);
+});
+
+test("a plain URL works only while the server remembers a login", async ({ skip }) => {
+  skip(isMariaDb, "MariaDB has no login by RSA key");
+  await logIn(`${url}?allowPublicKeyRetrieval=true`);
+  expect(await usePool(url).query("SELECT 1 AS v")).toEqual([{ v: 1 }]);
+  await expect(logIn(url)).rejects.toMatchObject({ code: "CONNECT_FAILED" });
+});
+
+test("a login over the Unix socket needs neither TLS nor a key", async () => {
+  expect(await logIn(`${url}?unix-socket=${server.socket}`)).toEqual([{ v: 1 }]);
 });
 
 test("a certificate of the server's own making fails with the URLs that work", async () => {
@@ -59,7 +75,7 @@ test("a certificate of the server's own making fails with the URLs that work", a
 });
 
 test("a certificate that names no host fails with the URL that works", async ({ skip }) => {
-  skip(!!server.certificates, "this server was given a certificate with its name");
+  skip(isMariaDb, "this server was given a certificate with its name");
   expect(await followAdvice(`?ssl-ca=${authority}`)).toEqual(["sslmode=verify-ca&ssl-ca=ca.pem"]);
 });
 
