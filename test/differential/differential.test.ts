@@ -1,5 +1,6 @@
 // @module-tag long
 import { beforeEach, describe, expect, it, vi } from "vitest";
+import { isSelected } from "../support/selection.js";
 import { compare, SHRINK_MS } from "./compare.js";
 import { generate } from "./generate.js";
 import type { Stage } from "./play.js";
@@ -16,14 +17,23 @@ const seed = Number(process.env.DIFFERENTIAL_SEED ?? 1);
 const runs = process.env.DIFFERENTIAL_RUNS ? Number(process.env.DIFFERENTIAL_RUNS) : undefined;
 const timeout = (runs ?? 10) * 30_000 + SHRINK_MS;
 
-const cases: [name: string, api: Api, useStage: () => Promise<Stage>, usualRuns?: number][] = [
-  ["the pool on MySQL", sqlApi, useMySql],
-  ["the pool on a server short of statements", sqlApi, useCrampedMySql, 3],
-  ["the pool on PostgreSQL", sqlApi, usePostgres],
-  ["the pool on SQLite", sqlApi, useSqlite],
-  ["the mysql2 stand-in", mysql2Api, useMySql],
-  ["the pg stand-in", pgApi, usePostgres],
-];
+type Case = [name: string, api: Api, useStage: () => Promise<Stage>, usualRuns?: number];
+
+const casesByDatabase: Record<string, Case[]> = {
+  mysql: [
+    ["the pool on MySQL", sqlApi, useMySql],
+    ["the pool on a server short of statements", sqlApi, useCrampedMySql, 3],
+    ["the mysql2 stand-in", mysql2Api, useMySql],
+  ],
+  postgres: [
+    ["the pool on PostgreSQL", sqlApi, usePostgres],
+    ["the pg stand-in", pgApi, usePostgres],
+  ],
+  sqlite: [["the pool on SQLite", sqlApi, useSqlite]],
+};
+const cases = Object.entries(casesByDatabase).flatMap(([name, own]) =>
+  isSelected(name) ? own : [],
+);
 
 /** Runs one program for each topic, unless told otherwise, and throws at the first difference. */
 async function search(api: Api, stage: Stage, count = Object.keys(stage.vocabulary.topics).length) {
@@ -64,7 +74,7 @@ describe(`random programs of seed ${seed}`, { timeout }, () => {
       expect(text).toMatch(new RegExp(`\\(${spelling}\\).* as [ab] \\[`));
   });
 
-  it("expose a pool that never resets", async () => {
+  it.runIf(isSelected("mysql"))("expose a pool that never resets", async () => {
     const careless = { ...sqlApi, subjects: [grabpool("a careless pool", { resetMode: "never" })] };
     const stage = await useMySql();
     const vocabulary = { ...stage.vocabulary, topics: { state: stage.vocabulary.topics.state! } };

@@ -9,6 +9,7 @@ import { createPool, type SqlPool } from "grabpool";
 import { sqlite } from "../conformance/targets/sqlite.js";
 import { createDatabase } from "../support/database.js";
 import { root } from "../support/run.js";
+import { isSelected } from "../support/selection.js";
 import { DATABASES, examplesOf, pages } from "./pages.js";
 import { runExample } from "./run-example.js";
 import { FILES, schemaFor } from "./shop.js";
@@ -25,7 +26,7 @@ beforeAll(() => {
   };
 });
 
-describe.each(DATABASES)("%s runs the example at", (kind) => {
+describe.each(DATABASES.filter(isSelected))("%s runs the example at", (kind) => {
   let database: { url: string; drop(): Promise<void> };
   let admin: SqlPool;
 

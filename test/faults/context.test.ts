@@ -3,10 +3,11 @@ import type { EventEmitter } from "node:events";
 import { describe, expect, test } from "vitest";
 import { MySqlPool, PostgresPool, type Session, type StatelessGrabOptions } from "grabpool";
 import { useDatabase, usePool } from "../support/fixtures.js";
+import { isSelected } from "../support/selection.js";
 
 const tenant = new AsyncLocalStorage<string>();
 
-describe.each([
+const dialects = [
   { kind: "mysql", Pool: MySqlPool, set: "SET @tenant = ?", get: "SELECT @tenant AS v" },
   {
     kind: "postgres",
@@ -14,7 +15,10 @@ describe.each([
     set: "SELECT set_config('app.tenant', ?, false)",
     get: "SELECT current_setting('app.tenant') AS v",
   },
-] as const)("$kind", ({ kind, Pool, set, get }) => {
+] as const;
+const selected = dialects.filter(({ kind }) => isSelected(kind));
+
+describe.each(selected)("$kind", ({ kind, Pool, set, get }) => {
   const applyTag = (session: Session, tag: string) => session.execute(set, [tag]);
 
   test("with pipelining, a grab that takes its tag from the context still sees every call", async () => {

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { useDatabase } from "../support/fixtures.js";
 import { root } from "../support/run.js";
+import { SERVER_KINDS } from "../support/selection.js";
 
 /** Answers each line of input from the database. Its clock can leave out the time between lines. */
 const HANDLER = `
@@ -21,10 +22,9 @@ const HANDLER = `
     console.log(answer);
   }`;
 
-test.each([
-  ["mysql", "runs on"],
-  ["postgres", "stands still"],
-] as const)(
+const clocks = { mysql: "runs on", postgres: "stands still" };
+
+test.each(SERVER_KINDS.map((kind) => [kind, clocks[kind]] as const))(
   "a frozen process does without the %s session it lost, if its clock %s",
   async (kind, clock) => {
     const db = await useDatabase(kind);

@@ -1,10 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { useDatabase, usePool, useRelay } from "../support/fixtures.js";
+import { SERVER_KINDS } from "../support/selection.js";
 import { untilShared } from "../support/sharing.js";
 import { until } from "../support/until.js";
 import { codeOf, SQL, valueOf } from "./scene.js";
 
-describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
+describe.each(SERVER_KINDS)("%s", (kind) => {
   const { sleep } = SQL[kind];
   const times = <T>(length: number, call: (i: number) => Promise<T>) =>
     Array.from({ length }, (_, i) => call(i));

@@ -2,6 +2,7 @@ import { describe } from "vitest";
 import type { Connection, SqlPool, SqlPoolOptions } from "grabpool";
 import type { ServerKind } from "../support/database.js";
 import { useDatabase, usePool, useRelay } from "../support/fixtures.js";
+import { SERVER_KINDS } from "../support/selection.js";
 import { until } from "../support/until.js";
 
 export const SQL = {
@@ -53,7 +54,7 @@ export type Stage = (options?: SqlPoolOptions, serverUrl?: string) => ReturnType
 export function onEveryServer(
   declare: (stage: Stage, kind: ServerKind, pipelining?: boolean) => void,
 ): void {
-  for (const kind of ["mysql", "postgres"] as const) {
+  for (const kind of SERVER_KINDS) {
     describe.each([undefined, true])(`${kind}, pipelining %s`, (pipelining) => {
       declare((options, url) => stage(kind, { pipelining, ...options }, url), kind, pipelining);
     });

@@ -1,12 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { useDatabase, usePool, useRelay } from "../support/fixtures.js";
+import { SERVER_KINDS } from "../support/selection.js";
 import { codeOf } from "./scene.js";
 
 /** The default, 30 s, is tested with fake timers. */
 const silenceTimeoutMs = 3000;
 
-describe.each(["mysql", "postgres"] as const)("%s", (kind) => {
+describe.each(SERVER_KINDS)("%s", (kind) => {
   const sleep = (s: number) => `SELECT ${kind === "mysql" ? "SLEEP" : "pg_sleep"}(${s})`;
 
   /** The URL of an account that may have only so many connections. */

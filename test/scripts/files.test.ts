@@ -5,6 +5,7 @@ import { mysql } from "../conformance/targets/mysql.js";
 import { postgres } from "../conformance/targets/postgres.js";
 import { sqlite } from "../conformance/targets/sqlite.js";
 import type { Target } from "../conformance/targets/target.js";
+import { isSelected } from "../support/selection.js";
 
 // Each x.dump.sql is what a real tool wrote of a database that x.sql had made: mariadb-dump 10.11
 // with --routines, pg_dump 15 with --inserts --no-owner, and the .dump of sqlite3 3.40.
@@ -31,7 +32,7 @@ function forms(name: string): [string, () => string | Buffer][] {
   ];
 }
 
-describe("MySQL", () => {
+describe.runIf(isSelected("mysql"))("MySQL", () => {
   test.each(forms("mysql"))("%s", async (_, script) => {
     const pool = await open(mysql);
     await pool.executeScript(script());
@@ -92,7 +93,7 @@ describe("MySQL", () => {
   });
 });
 
-describe("PostgreSQL", () => {
+describe.runIf(isSelected("postgres"))("PostgreSQL", () => {
   test.each(forms("postgres"))("%s", async (_, script) => {
     const pool = await open(postgres);
     await pool.executeScript(script());
@@ -139,7 +140,7 @@ describe("PostgreSQL", () => {
   });
 });
 
-describe("SQLite", () => {
+describe.runIf(isSelected("sqlite"))("SQLite", () => {
   test.each(forms("sqlite"))("%s", async (_, script) => {
     // The dump of a virtual table writes to the schema's own table.
     const pool = await open(sqlite, { driverOptions: { defensive: false } });

@@ -58,16 +58,22 @@ const dialects: Record<ServerKind, Dialect> = {
   },
 };
 
+function sharedServer(kind: ServerKind) {
+  const servers = inject("sharedServers");
+  if (!servers) throw new Error(`Only tests of the vitest project "servers" have a shared server`);
+  const server = servers[kind];
+  if (!server) throw new Error(`GRABPOOL_DATABASES leaves out ${kind}. Ask isSelected() first.`);
+  return server;
+}
+
 /** The URL of the server that this test run shares. */
 export function sharedServerUrl(kind: ServerKind): string {
-  const url = inject("serverUrls")?.[kind];
-  if (!url) throw new Error(`Only tests of the vitest project "servers" have a shared server`);
-  return url;
+  return sharedServer(kind).url;
 }
 
 /** What the shared server is. `versionOf` asks any other. */
 export function sharedServerVersion(kind: ServerKind): ServerVersion {
-  return inject("serverVersions")[kind];
+  return sharedServer(kind).version;
 }
 
 /** Makes a uniquely named, empty database on the shared server, or on the one given. */

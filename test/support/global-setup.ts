@@ -1,35 +1,34 @@
 import type { TestProject } from "vitest/node";
+import { selection, SERVER_KINDS } from "./selection.js";
 import { findServer } from "./servers/find-server.js";
 import type { ServerKind } from "./servers/kinds.js";
 import { versionOf, type ServerVersion } from "./servers/version.js";
 
 declare module "vitest" {
   interface ProvidedContext {
-    serverUrls?: Record<ServerKind, string>;
-    serverVersions: Record<ServerKind, ServerVersion>;
+    sharedServers?: Partial<Record<ServerKind, { url: string; version: ServerVersion }>>;
   }
 }
 
-/** Finds the two servers that a test run shares, and returns what stops them. */
+/** Finds the servers that a test run shares, and returns what stops them. */
 export default async function setup(project: TestProject): Promise<() => Promise<void>> {
-  const results = await Promise.allSettled([findServer("mysql"), findServer("postgres")]);
-  const stop = async () => {
-    await Promise.all(
-      results.map((result) => result.status === "fulfilled" && result.value.stop()),
-    );
-  };
+  if (selection) console.log(`GRABPOOL_DATABASES limits this run to ${selection.join(" and ")}.`);
+  const results = await Promise.allSettled(SERVER_KINDS.map((kind) => findServer(kind)));
+  const servers = results.flatMap((result) =>
+    result.status === "fulfilled" ? [result.value] : [],
+  );
+  const stop = async () => void (await Promise.all(servers.map((server) => server.stop())));
 
-  const [mysql, postgres] = results;
-  if (mysql.status === "fulfilled" && postgres.status === "fulfilled") {
-    project.provide("serverUrls", { mysql: mysql.value.url, postgres: postgres.value.url });
-    project.provide("serverVersions", {
-      mysql: await versionOf("mysql", mysql.value.url),
-      postgres: await versionOf("postgres", postgres.value.url),
-    });
-    return stop;
+  const errors = results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
+  if (errors.length > 0) {
+    await stop();
+    throw errors.length === 1 ? errors[0] : new Error(errors.map((e) => e.message).join("\n\n"));
   }
 
-  await stop();
-  const errors = results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
-  throw errors.length === 1 ? errors[0] : new Error(errors.map((e) => e.message).join("\n\n"));
+  const entries = SERVER_KINDS.map(async (kind, i) => {
+    const { url } = servers[i];
+    return [kind, { url, version: await versionOf(kind, url) }];
+  });
+  project.provide("sharedServers", Object.fromEntries(await Promise.all(entries)));
+  return stop;
 }
