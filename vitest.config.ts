@@ -27,6 +27,7 @@ export default defineConfig({
     tags: [
       { name: "private-server", description: "Starts a server, so `npm test` leaves it out." },
       { name: "long", description: "Takes long, so `npm test` leaves it out." },
+      { name: "tls", description: "Needs a MySQL with TLS, which the build of 5.7 lacks." },
     ],
     projects: [
       {

@@ -1,4 +1,5 @@
 // @module-tag private-server
+// @module-tag tls
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { usePool } from "../../support/fixtures.js";
 import { type LocalServer, startServer, startsMariaDb } from "../../support/servers/index.js";

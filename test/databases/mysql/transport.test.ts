@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { readFile } from "node:fs/promises";
 import net from "node:net";
 import { pipeline } from "node:stream";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { createPool } from "grabpool";
 import { connectRaw } from "../../support/raw-connection.js";
 import { useDatabase, usePool, useRelay } from "../../support/fixtures.js";
@@ -30,66 +30,90 @@ const refusal = (url: string) =>
       (error) => error,
     );
 
-test("TLS is used when asked for, by name or by address", async () => {
-  const tls = { "ssl-ca": server.certificates!.ca };
-  expect(await statusOf(server.url, "Ssl_cipher")).toBe("");
-  expect(await statusOf(urlWith(tls), "Ssl_cipher")).not.toBe("");
-  expect(
-    await statusOf(urlWith(tls, server.url.replace("127.0.0.1", "localhost")), "Ssl_cipher"),
-  ).not.toBe("");
-});
-
-test("a certificate that does not verify is refused, unless the URL says not to verify", async () => {
-  for (const tls of [
-    { "use-ssl": "true" },
-    { sslmode: "require" },
-    { "ssl-ca": server.certificates!.otherCa },
-  ]) {
-    expect(await refusal(urlWith(tls))).toMatchObject({
-      code: "CONNECT_FAILED",
-      message: expect.stringMatching(/certificate/),
-    });
-  }
-  expect(await statusOf(urlWith({ sslmode: "no-verify" }), "Ssl_cipher")).not.toBe("");
-});
-
-test("a certificate for another address is refused, unless only its chain is checked", async () => {
-  const forwarder = net.createServer((client) =>
-    pipeline(client, net.connect(server.port, "127.0.0.1"), client, () => {}),
-  );
-  await once(forwarder.listen(server.port, "127.0.0.2"), "listening");
-  onTestFinished(() => void forwarder.close());
-  const url = server.url.replace("127.0.0.1", "127.0.0.2");
-  const tls = { "ssl-ca": server.certificates!.ca };
-  expect((await refusal(urlWith(tls, url)))?.message).toMatch(/127\.0\.0\.2 is not in the cert/);
-  expect(await statusOf(urlWith({ ...tls, sslmode: "verify-ca" }, url), "Ssl_cipher")).not.toBe("");
-});
-
-test("a client certificate is presented", async () => {
-  const { ca, clientCert, clientKey } = server.certificates!;
-  const admin = await connectRaw("mysql", server.url);
-  await admin
-    .query("CREATE USER certified IDENTIFIED BY 'pw' REQUIRE X509")
-    .finally(() => admin.close());
-  const url = `mysql://certified:pw@127.0.0.1:${server.port}/`;
-  expect(await refusal(urlWith({ "ssl-ca": ca }, url))).toMatchObject({ code: "CONNECT_FAILED" });
-  expect(
-    await refusal(urlWith({ "ssl-ca": ca, "ssl-cert": clientCert, "ssl-key": clientKey }, url)),
-  ).toBeUndefined();
-});
-
-test("a statement over TLS can be stopped, and a cut is noticed", async () => {
-  const relay = await useRelay(server.url);
-  await using connection = await usePool(
-    urlWith({ "ssl-ca": server.certificates!.ca }, relay.url),
-  ).grab();
-  await expect(connection.query("SELECT SLEEP(60)", [], { timeoutMs: 50 })).rejects.toMatchObject({
-    code: "QUERY_TIMEOUT",
+describe("over TLS", { tags: "tls" }, () => {
+  test("TLS is used when asked for, by name or by address", async () => {
+    const tls = { "ssl-ca": server.certificates!.ca };
+    expect(await statusOf(server.url, "Ssl_cipher")).toBe("");
+    expect(await statusOf(urlWith(tls), "Ssl_cipher")).not.toBe("");
+    expect(
+      await statusOf(urlWith(tls, server.url.replace("127.0.0.1", "localhost")), "Ssl_cipher"),
+    ).not.toBe("");
   });
-  expect(await connection.ping()).toBe(true);
-  const running = connection.query("SELECT SLEEP(1)");
-  relay.cut();
-  await expect(running).rejects.toMatchObject({ code: "CONNECTION_LOST" });
+
+  test("a certificate that does not verify is refused, unless the URL says not to verify", async () => {
+    for (const tls of [
+      { "use-ssl": "true" },
+      { sslmode: "require" },
+      { "ssl-ca": server.certificates!.otherCa },
+    ]) {
+      expect(await refusal(urlWith(tls))).toMatchObject({
+        code: "CONNECT_FAILED",
+        message: expect.stringMatching(/certificate/),
+      });
+    }
+    expect(await statusOf(urlWith({ sslmode: "no-verify" }), "Ssl_cipher")).not.toBe("");
+  });
+
+  test("a certificate for another address is refused, unless only its chain is checked", async () => {
+    const forwarder = net.createServer((client) =>
+      pipeline(client, net.connect(server.port, "127.0.0.1"), client, () => {}),
+    );
+    await once(forwarder.listen(server.port, "127.0.0.2"), "listening");
+    onTestFinished(() => void forwarder.close());
+    const url = server.url.replace("127.0.0.1", "127.0.0.2");
+    const tls = { "ssl-ca": server.certificates!.ca };
+    expect((await refusal(urlWith(tls, url)))?.message).toMatch(/127\.0\.0\.2 is not in the cert/);
+    expect(await statusOf(urlWith({ ...tls, sslmode: "verify-ca" }, url), "Ssl_cipher")).not.toBe(
+      "",
+    );
+  });
+
+  test("a client certificate is presented", async () => {
+    const { ca, clientCert, clientKey } = server.certificates!;
+    const admin = await connectRaw("mysql", server.url);
+    await admin
+      .query("CREATE USER certified IDENTIFIED BY 'pw' REQUIRE X509")
+      .finally(() => admin.close());
+    const url = `mysql://certified:pw@127.0.0.1:${server.port}/`;
+    expect(await refusal(urlWith({ "ssl-ca": ca }, url))).toMatchObject({ code: "CONNECT_FAILED" });
+    expect(
+      await refusal(urlWith({ "ssl-ca": ca, "ssl-cert": clientCert, "ssl-key": clientKey }, url)),
+    ).toBeUndefined();
+  });
+
+  test("a statement over TLS can be stopped, and a cut is noticed", async () => {
+    const relay = await useRelay(server.url);
+    await using connection = await usePool(
+      urlWith({ "ssl-ca": server.certificates!.ca }, relay.url),
+    ).grab();
+    await expect(connection.query("SELECT SLEEP(60)", [], { timeoutMs: 50 })).rejects.toMatchObject(
+      {
+        code: "QUERY_TIMEOUT",
+      },
+    );
+    expect(await connection.ping()).toBe(true);
+    const running = connection.query("SELECT SLEEP(1)");
+    relay.cut();
+    await expect(running).rejects.toMatchObject({ code: "CONNECTION_LOST" });
+  });
+
+  test("a settings object's authority may be text, and driverOptions cannot unset it", async () => {
+    const { port, username: user, password } = new URL(server.url);
+    const ssl = { ca: await readFile(server.certificates!.ca, "utf8"), maxVersion: "TLSv1.2" };
+    const settings = { type: "mysql", host: "127.0.0.1", port, user, password, ssl } as const;
+    await using pool = createPool(settings, { driverOptions: { ssl: undefined } });
+    expect(await pool.query("SHOW STATUS LIKE 'Ssl_version'")).toMatchObject([
+      { Value: "TLSv1.2" },
+    ]);
+  });
+
+  test("a key that does not fit the client's certificate is named as the cause", async () => {
+    const { ca, clientCert, serverKey } = server.certificates!;
+    const error = await refusal(
+      urlWith({ "ssl-ca": ca, "ssl-cert": clientCert, "ssl-key": serverKey }),
+    );
+    expect(error.message).toContain("belong together");
+  });
 });
 
 test("a Unix socket, compression and a connect timeout work from the URL", async () => {
@@ -147,19 +171,3 @@ test.each(["no", "yes"])(
     expect(row!.v).toBe(createHash("sha256").update(blob).digest("hex"));
   },
 );
-
-test("a settings object's authority may be text, and driverOptions cannot unset it", async () => {
-  const { port, username: user, password } = new URL(server.url);
-  const ssl = { ca: await readFile(server.certificates!.ca, "utf8"), maxVersion: "TLSv1.2" };
-  const settings = { type: "mysql", host: "127.0.0.1", port, user, password, ssl } as const;
-  await using pool = createPool(settings, { driverOptions: { ssl: undefined } });
-  expect(await pool.query("SHOW STATUS LIKE 'Ssl_version'")).toMatchObject([{ Value: "TLSv1.2" }]);
-});
-
-test("a key that does not fit the client's certificate is named as the cause", async () => {
-  const { ca, clientCert, serverKey } = server.certificates!;
-  const error = await refusal(
-    urlWith({ "ssl-ca": ca, "ssl-cert": clientCert, "ssl-key": serverKey }),
-  );
-  expect(error.message).toContain("belong together");
-});

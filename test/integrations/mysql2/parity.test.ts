@@ -7,7 +7,7 @@ import ours, * as named from "grabpool/mysql2";
 import { useDatabase } from "../../support/fixtures.js";
 import { until } from "../../support/until.js";
 import { withQuery } from "../../support/url.js";
-import { failure, MANY_ROWS, modules, one, useEither } from "./support.js";
+import { CAN_CHANGE_USER, failure, MANY_ROWS, modules, one, useEither } from "./support.js";
 
 test("the default and the named exports are the same, and all but createPool are mysql2's", () => {
   const { default: _, ...rest } = named;
@@ -117,7 +117,7 @@ describe.each(modules)("$name", ({ mysql }) => {
   });
 
   test("prepares, pings, resets, changes user and destroys", async () => {
-    const { pool, db } = await useEither(mysql);
+    const { pool, db } = await useEither(mysql, CAN_CHANGE_USER);
     const connection = await pool.getConnection();
     const statement = await connection.prepare("SELECT ? AS a");
     expect((await statement.execute(["x"]))[0]).toEqual([{ a: "x" }]);

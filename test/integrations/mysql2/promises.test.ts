@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { createPool, raw } from "grabpool/mysql2";
 import { useRelay } from "../../support/fixtures.js";
 import { until } from "../../support/until.js";
-import { failure, MANY_ROWS, one, useDropIn } from "./support.js";
+import { CAN_CHANGE_USER, failure, MANY_ROWS, one, useDropIn } from "./support.js";
 
 test("a released connection is dead, with its statements, and the next borrower is untouched", async () => {
   const { pool } = await useDropIn();
@@ -154,7 +154,7 @@ test("a call of the pool is committed even with autocommit off, and cannot begin
 });
 
 test("a connection that changed its user is replaced, even with a tag", async () => {
-  const { pool, db } = await useDropIn();
+  const { pool, db } = await useDropIn(CAN_CHANGE_USER);
   const connection = await pool.getConnection();
   await connection.changeUser({ database: "information_schema" });
   connection.tag = "kept";

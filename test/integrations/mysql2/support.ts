@@ -61,3 +61,6 @@ export function useWarnings() {
   onTestFinished(() => spies.forEach((spy) => spy.mockRestore()));
   return warnings;
 }
+
+/** MySQL 5.7 refuses mysql2's own `changeUser` if it comes with connection attributes. */
+export const CAN_CHANGE_USER = { flags: ["-CONNECT_ATTRS"] };
