@@ -68,7 +68,7 @@ export class Consistent extends View {
   }
 
   get position(): string {
-    return String(this.#open > 0 ? UNKNOWN : this.#position);
+    return (this.#open > 0 ? UNKNOWN : this.#position).toText();
   }
 
   [RUN]<T>(call: Call<T>, options?: PoolQueryOptions): Promise<T> {

@@ -1,4 +1,6 @@
+import { createHash } from "node:crypto";
 import { invalid } from "../../support/checks.js";
+import { warnOnce } from "../../support/warn.js";
 
 /** From the first to the last, both included. */
 type Range = readonly [first: bigint, last: bigint];
@@ -8,6 +10,9 @@ const VERSION = "1";
 const ENTRY = /^([\w-]{1,80}):(\d{1,20})-(\d{1,20})$/;
 /** Leaves room in a cookie, which may have 4 096 bytes. */
 const LONGEST_TEXT = 2048;
+/** A source with a name as long as a UUID goes by a hash of it, so that many fit in the text. */
+const UUID_LENGTH = 36;
+const HASH_LENGTH = 8;
 
 /**
  * A part of a database's history: for each source of changes, the numbers that it holds. A source
@@ -19,10 +24,16 @@ export class Position {
   private constructor(private readonly ranges: ReadonlyMap<string, readonly Range[]>) {}
 
   static of(entries: readonly Entry[]): Position {
-    return new Position(new Map()).#plus(entries);
+    const sources = new Map<string, Range[]>();
+    for (const [source, first, last] of entries) {
+      const ranges = sources.get(source) ?? [];
+      sources.set(source, ranges);
+      ranges.push([first, last]);
+    }
+    return new Position(new Map()).#plus([...sources].map(([name, it]) => [shorten(name), it]));
   }
 
-  /** Reads what `toString` gave. The text may be anybody's, so the error does not repeat it. */
+  /** Reads what `toText` gave. The text may be anybody's, so the error does not repeat it. */
   static parse(text: unknown): Position {
     const fits = typeof text === "string" && text.length <= LONGEST_TEXT;
     const [version, ...parts] = fits ? text.split("|") : [];
@@ -38,16 +49,13 @@ export class Position {
 
   covers(other: Position): boolean {
     for (const [source, ranges] of other.ranges) {
-      const own = this.ranges.get(source) ?? [];
-      const isHeld = ([first, last]: Range): boolean =>
-        own.some(([from, to]) => from <= first && last <= to);
-      if (!ranges.every(isHeld)) return false;
+      if (!holds(this.ranges.get(source) ?? [], ranges)) return false;
     }
     return true;
   }
 
   plus(other: Position): Position {
-    return this.#plus(other.#entries);
+    return this.#plus(other.ranges);
   }
 
   /** What has been added to `earlier`, even if that held it already, on the way to this one. */
@@ -56,34 +64,52 @@ export class Position {
     return new Position(new Map(touched));
   }
 
-  toString(): string {
-    const parts = this.#entries.map(([source, first, last]) => `${source}:${first}-${last}`);
-    const text = [VERSION, ...parts].join("|");
-    return text.length <= LONGEST_TEXT ? text : String(UNKNOWN);
-  }
-
-  get #entries(): Entry[] {
-    return [...this.ranges].flatMap(([source, ranges]) =>
-      ranges.map((range): Entry => [source, ...range]),
+  /** For a user to keep. */
+  toText(): string {
+    const parts = [...this.ranges].flatMap(([source, ranges]) =>
+      ranges.map(([first, last]) => `${source}:${first}-${last}`),
     );
+    const text = [VERSION, ...parts].join("|");
+    if (text.length <= LONGEST_TEXT) return text;
+    warnOnce(
+      "the servers' GTID set has too many sources or gaps to fit in a cookie, so a view that is " +
+        "made from a position reads from the primary first. Pass the view itself on where you can.",
+      "GRABPOOL_LONG_POSITION",
+    );
+    return UNKNOWN.toText();
   }
 
-  #plus(entries: readonly Entry[]): Position {
-    const ranges = new Map(this.ranges);
-    for (const [source, ...range] of entries) ranges.set(source, merge(ranges.get(source), range));
-    return new Position(ranges);
+  #plus(added: Iterable<readonly [source: string, ranges: readonly Range[]]>): Position {
+    const all = new Map(this.ranges);
+    for (const [source, ranges] of added) all.set(source, merge(all.get(source) ?? [], ranges));
+    return new Position(all);
   }
 }
 
 /** No server has this, so it sends a read to the primary. */
 export const UNKNOWN = Position.of([["unknown", 0n, 0n]]);
 
-function merge(ranges: readonly Range[] = [], [first, last]: Range): Range[] {
-  const before = ranges.filter(([, to]) => to + 1n < first);
-  const after = ranges.filter(([from]) => from > last + 1n);
-  for (const [from, to] of ranges.slice(before.length, ranges.length - after.length)) {
-    if (from < first) first = from;
-    if (to > last) last = to;
+function shorten(source: string): string {
+  if (source.length < UUID_LENGTH) return source;
+  return createHash("sha256").update(source).digest("base64url").slice(0, HASH_LENGTH);
+}
+
+function holds(own: readonly Range[], wanted: readonly Range[]): boolean {
+  let i = 0;
+  return wanted.every(([first, last]) => {
+    while (i < own.length && own[i]![1] < last) i++;
+    return i < own.length && own[i]![0] <= first;
+  });
+}
+
+function merge(some: readonly Range[], others: readonly Range[]): Range[] {
+  // Servers give ranges in order, and the sort takes linear time over a few such runs.
+  const sorted = [...some, ...others].sort(([a], [b]) => (a < b ? -1 : a > b ? 1 : 0));
+  const merged: Range[] = [];
+  for (const range of sorted) {
+    const last = merged.at(-1);
+    if (last === undefined || range[0] > last[1] + 1n) merged.push(range);
+    else if (range[1] > last[1]) merged[merged.length - 1] = [last[0], range[1]];
   }
-  return [...before, [first, last], ...after];
+  return merged;
 }

@@ -11,7 +11,8 @@ const SHORTEST_GAP_MS = 10;
 const LONGEST_GAP_MS = 1000;
 /** With no read for this long, the hosts are left alone until the next. */
 const REST_AFTER_MS = 60_000;
-const MOST_SAMPLES = 4000;
+/** Old samples are thinned out, so a lag may be overstated by this share of it. */
+const LAG_PRECISION = 1 / 16;
 
 interface WatcherNeeds {
   readonly maxLagMs: number;
@@ -162,6 +163,10 @@ export class Watcher {
     const last = this.#samples.at(-1);
     if (last?.position.covers(position)) last.at = at;
     else this.#samples.push({ position, at });
-    if (this.#samples.length > MOST_SAMPLES) this.#samples.shift();
+    const needless = this.#samples.findIndex((_, i, all) => {
+      const [older, newer] = [all[i - 1], all[i + 1]];
+      return older && newer && newer.at - older.at < (at - newer.at) * LAG_PRECISION;
+    });
+    if (needless >= 0) this.#samples.splice(needless, 1);
   }
 }

@@ -63,6 +63,25 @@ test("a replica that is always a little behind a busy primary stays fit", async 
   expect(watcher.lagMs(named("a"))).toBe(500);
 });
 
+test("a long lag is told closely from few samples, and is never understated", async () => {
+  const hosts = { p: primary(), a: replica() };
+  const { fitAfter, watcher, named } = await stage(hosts);
+  for (let n = 2; n <= 2000; n++) {
+    hosts.p = primary(at(n));
+    await fitAfter(125);
+  }
+  for (const behind of [1999, 1000, 333, 50]) {
+    hosts.a = replica(at(2000 - behind));
+    await named("a").probe();
+    const ratio = watcher.lagMs(named("a")) / (behind * 125);
+    expect([ratio >= 1, ratio < 1.07]).toEqual([true, true]);
+  }
+  hosts.a = replica(at(0));
+  const covers = vi.spyOn(hosts.a.position, "covers");
+  await named("a").probe();
+  expect(covers.mock.calls.length).toBeLessThan(200);
+});
+
 test("after a promotion, a replica that went further with the old primary is left out", async () => {
   const hosts: Record<string, Status> = { p: primary(at(9)), a: replica(at(5)), b: replica(at(9)) };
   const { fitAfter, demoted, watcher, named } = await stage(hosts);
