@@ -4,6 +4,7 @@ import { callsUnknown } from "../../sql/text/function-calls.js";
 import { scan } from "../../sql/text/scanner.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { quoteName } from "../driver-support.js";
+import { SCHEMA_READ_ONLY } from "./error-kinds.js";
 import { NOT_READY } from "./errors.js";
 
 /**
@@ -77,7 +78,8 @@ export const dialect: Dialect = {
   // In a transaction, SERIALIZABLE would make it lock rows.
   loneReadIsolation: "repeatable read",
   isRetryable: isConflict,
-  isReadOnly: ({ kind }) => kind === "readOnly",
+  // One read-only schema does not make a server the wrong one to use.
+  isReadOnly: ({ kind, errno }) => kind === "readOnly" && errno !== SCHEMA_READ_ONLY,
   isNotReady: ({ errno }) => errno === NOT_READY,
 };
 

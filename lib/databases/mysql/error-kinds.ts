@@ -1,6 +1,11 @@
 import type { QueryError } from "mysql2";
 import type { SqlErrorKind } from "../../errors.js";
 
+export const SCHEMA_READ_ONLY = 3989;
+export const ERROR_DURING_COMMIT = 1180;
+/** The storage engine has rolled the transaction back, to let another member's through. */
+const ENGINE_DEADLOCK = /^\D*149\b/;
+
 const KINDS: [errnos: number[], kind: SqlErrorKind][] = [
   [[1022, 1062, 1169, 1586, 1859], "unique"],
   [[1216, 1217, 1451, 1452], "foreignKey"],
@@ -8,10 +13,10 @@ const KINDS: [errnos: number[], kind: SqlErrorKind][] = [
   [[1048, 1138, 1364], "notNull"],
   [[3819], "check"],
   [[1213], "deadlock"],
-  // MariaDB's, under `innodb_snapshot_isolation`.
-  [[1020], "serialization"],
+  // MariaDB's under `innodb_snapshot_isolation`, and Group Replication's.
+  [[1020, 3101], "serialization"],
   [[1205, 3572], "lockTimeout"],
-  [[1792, 1836], "readOnly"],
+  [[1792, 1836, SCHEMA_READ_ONLY], "readOnly"],
 ];
 
 const OPTION_PREVENTS_STATEMENT = 1290;
@@ -26,6 +31,7 @@ const CHECK = /^CONSTRAINT (`)(.*?)` failed for |^Check constraint '(.*)' is vio
 
 export function kindOf({ errno = 0, sqlState, message }: QueryError): SqlErrorKind | undefined {
   if (errno === MARIADB_CHECK && sqlState === "23000") return "check";
+  if (errno === ERROR_DURING_COMMIT && ENGINE_DEADLOCK.test(message)) return "serialization";
   if (errno === OPTION_PREVENTS_STATEMENT && /read.only/i.test(message)) return "readOnly";
   return KINDS.find(([errnos]) => errnos.includes(errno))?.[1];
 }

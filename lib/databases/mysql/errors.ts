@@ -3,23 +3,22 @@ import type { ConnectionUrl } from "../../config/connection-url.js";
 import { messageOf, SqlError } from "../../errors.js";
 import { scan, type Syntax } from "../../sql/text/scanner.js";
 import { adviseOnTransport, isCertificateError } from "../driver-support.js";
-import { constraintOf, kindOf } from "./error-kinds.js";
+import { constraintOf, ERROR_DURING_COMMIT, kindOf } from "./error-kinds.js";
 
 export const TOO_MANY_STATEMENTS = 1461;
 /** A Galera node answers so while it is no part of a working cluster. */
 export const NOT_READY = 1047;
 export const SYNTAX_ERROR = 1064;
 const PACKET_TOO_LARGE = 1153;
+const REPLICATION_HOOK_FAILED = 3100;
 
-/** Refused logins, unknown databases, locked or expired accounts, and roles not granted. */
+/** Refused logins, missing login plugins, unknown databases, locked or expired accounts, and roles not granted. */
 const PERMANENT = new Set([
-  1044, 1045, 1049, 1130, 1251, 1698, 1820, 1862, 1959, 3118, 3159, 3523, 3530, 3955, 4151,
+  1044, 1045, 1049, 1130, 1251, 1524, 1698, 1820, 1862, 1959, 3118, 3159, 3523, 3530, 3955, 4151,
 ]);
 
-/** A Galera node that is cut off gives this for a commit which the other nodes may have made. */
-const ERROR_DURING_COMMIT = 1180;
-/** After these, the session's fate is unknown, or the server hangs up: shutdown, too large, killed. */
-const FINAL = new Set([ERROR_DURING_COMMIT, 1053, PACKET_TOO_LARGE, 1927]);
+/** After these, the server hangs up: shutdown, too large, killed. */
+const FINAL = new Set([1053, PACKET_TOO_LARGE, 1927]);
 /** MySQL hangs up after this one too. On MariaDB, the number is for a missing trigger. */
 const IDLE_TOO_LONG = 4031;
 /** mysql2 will not fetch the key for a login without TLS. The code of that error varies. */
@@ -29,9 +28,22 @@ const NEEDS_PUBLIC_KEY = /allowPublicKeyRetrieval/;
 const COMPOUND =
   /^\s*(CREATE|ALTER)\b[^;(]*\b(PROCEDURE|FUNCTION|TRIGGER|EVENT|PACKAGE)\b|\bNOT\s+ATOMIC\b/;
 
-const MIXED_COLLATIONS = 1267;
-const SAME_COLLATION =
-  "A variable has the session's collation. Add charset= to the URL, with the column's collation.";
+const NO_UNIQUE_PARENT = 6125;
+const UNIQUE_PARENT =
+  "From MySQL 8.4, a foreign key must refer to all the columns of a primary or unique key. " +
+  "Add such a key, or turn restrict_fk_on_non_standard_key off.";
+
+/** Errors of MySQL 8.4 and 9 that mysql2 has no name for. */
+const NAMES: Record<number, string> = {
+  6038: "ER_SPECIFIC_ACCESS_DENIED",
+  6123: "ER_PARTITION_PREFIX_KEY_NOT_SUPPORTED",
+  [NO_UNIQUE_PARENT]: "ER_FK_NO_UNIQUE_INDEX_PARENT",
+  6134: "ER_NON_SCALAR_USED_AS_KEY",
+  6135: "ER_INCOMPATIBLE_TYPE_AGG",
+  6136: "ER_DATA_INCOMPATIBLE_WITH_VECTOR",
+  6137: "ER_EXCEEDS_VECTOR_MAX_DIMENSIONS",
+  6138: "ER_TO_VECTOR_CONVERSION",
+};
 
 export const ONE_STATEMENT =
   "A call runs one statement. Send each in a call of its own, inside use() or transaction() if " +
@@ -49,9 +61,19 @@ const CURES: [errnos: number[], advice: string][] = [
     "Check the user and the password. If the account requires TLS, add sslmode=require to the URL.",
   ],
   [[1049], "Check the database's name in the URL, or create the database."],
-  [[1129], "The server blocks this host after failed connects. Run FLUSH HOSTS there."],
+  [
+    [1129],
+    "The server blocks this host after failed connects. On MySQL, run TRUNCATE TABLE " +
+      "performance_schema.host_cache there. On MariaDB, run FLUSH HOSTS.",
+  ],
   [[1130], "Create an account for this client's host on the server."],
+  [
+    [1524],
+    "The server lacks this account's login plugin. MySQL 8.4 turns mysql_native_password off, and 9 " +
+      "has none: there, run ALTER USER … IDENTIFIED WITH caching_sha2_password BY …",
+  ],
   [[1820, 1862], "The password has expired. Set a new one with ALTER USER."],
+  [[3032], "Only admins may log in until SET GLOBAL offline_mode = OFF is run on the server."],
   [[3118, 4151], "Unlock the account with ALTER USER … ACCOUNT UNLOCK."],
   [
     [3159],
@@ -113,8 +135,16 @@ export function isPermanent(error: unknown): boolean {
   );
 }
 
-export function endsConnection({ fatal, errno = 0, message }: QueryError): boolean {
-  return !!fatal || FINAL.has(errno) || (errno === IDLE_TOO_LONG && /inactivity/.test(message));
+export function endsConnection(error: QueryError): boolean {
+  const { fatal, errno = 0, message } = error;
+  if (fatal || FINAL.has(errno) || leavesCommitInDoubt(error)) return true;
+  return errno === IDLE_TOO_LONG && /inactivity/.test(message);
+}
+
+/** A node of Galera or of a group that is cut off rolls back a commit which the others may make. */
+function leavesCommitInDoubt(error: QueryError): boolean {
+  if (error.errno === REPLICATION_HOOK_FAILED) return error.message.includes("before_commit");
+  return error.errno === ERROR_DURING_COMMIT && kindOf(error) === undefined;
 }
 
 /** The server's own error for this, which it follows by hanging up. */
@@ -137,11 +167,14 @@ export function toSqlError(
   // The text may hold a password, as in CREATE USER, and errors get printed.
   delete (cause as { sql?: string }).sql;
   const isScript = errno === SYNTAX_ERROR && holdsSeveral(scan(sql, syntax).code);
-  const comparesVariable = errno === MIXED_COLLATIONS && sql.includes("@");
-  const advice = isScript ? `. ${ONE_STATEMENT}` : comparesVariable ? `. ${SAME_COLLATION}` : "";
+  const advice = isScript
+    ? `. ${ONE_STATEMENT}`
+    : errno === NO_UNIQUE_PARENT
+      ? `. ${UNIQUE_PARENT}`
+      : "";
   const kind = kindOf(cause);
   return new SqlError(messageOf(cause) + advice, {
-    code: code ?? (errno > 0 ? `ER_${errno}` : "DRIVER_ERROR"),
+    code: code ?? NAMES[errno] ?? (errno > 0 ? `ER_${errno}` : "DRIVER_ERROR"),
     errno: errno > 0 ? errno : undefined,
     sqlState: sqlState || undefined,
     kind,

@@ -8,6 +8,7 @@ export interface Identity {
   version: string;
   name: string;
   packetLimit: number;
+  collation?: string;
 }
 
 /** Clones may share a name, port and id. A UUID ends with the machine's hardware address. */
@@ -31,6 +32,8 @@ export class Server {
   readonly isMariaDb: boolean;
   /** The session's id, unless a proxy is in between, where an id may mean another session. */
   readonly sessionId: number | undefined;
+  /** The session's, as it was at the login. */
+  readonly collation: string | undefined;
   /** A request must be shorter than this. */
   readonly packetLimit: number;
   /** From MySQL 8.0.22, a prepared statement converts values to the types of earlier ones. */
@@ -50,6 +53,7 @@ export class Server {
     const id = Number(identity?.id);
     const isDirect = id % 2 ** 32 === client.threadId && !/vitess/i.test(greeting + version);
     this.name = identity?.name;
+    this.collation = identity?.collation;
     this.isMariaDb = version.includes("MariaDB");
     this.sessionId = isDirect ? id : undefined;
     this.packetLimit = Number(identity?.packetLimit) || Infinity;

@@ -3,6 +3,7 @@ import { SqlError } from "../../errors.js";
 import type { Dialect } from "../../sql/driver.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { type Client, command } from "./client.js";
+import { explainCollations, mixesCollations } from "./collations.js";
 import { callsRoutine, dialect, literalBackslashDialect } from "./dialect.js";
 import { endsConnection, toSqlError } from "./errors.js";
 import { onStateChange } from "./protocol/state-changes.js";
@@ -62,6 +63,7 @@ export class SessionStatus {
     if (statement && callsRoutine(statement, this.dialect)) this.changed = true;
     if (endsConnection(error)) this.lost(error);
     else if (!this.autocommits || statement?.kind === "other") await this.read().catch(this.lost);
+    if (mixesCollations(error)) await explainCollations(error, this.server.collation);
     return toSqlError(error, statement?.text ?? "", this.dialect.syntax, this.server.qualifiesKeys);
   }
 }

@@ -1,5 +1,7 @@
+import type { QueryError } from "mysql2";
 import { expect, test } from "vitest";
-import { constraintOf } from "../../../lib/databases/mysql/error-kinds.js";
+import { constraintOf, kindOf } from "../../../lib/databases/mysql/error-kinds.js";
+import { endsConnection } from "../../../lib/databases/mysql/errors.js";
 
 const fails = "Cannot add or update a child row: a foreign key constraint fails";
 
@@ -18,3 +20,18 @@ test.each([
 ] as const)("the %s constraint in %j", (kind, message, qualifiesKeys, name) => {
   expect(constraintOf(kind, message, qualifiesKeys)).toBe(name);
 });
+
+test.each([
+  [3101, "Plugin instructed the server to rollback the current transaction.", "serialization"],
+  [1180, "Got error 149 - 'Lock deadlock; Retry transaction' during COMMIT", "serialization"],
+  [1180, "Got error 149 during COMMIT", "serialization"],
+  [1180, 'Got error 6 "No such device or address" during COMMIT', undefined],
+  [3100, "Error on observer while running replication hook 'before_commit'.", undefined],
+  [1180, "Got error 1490 - 'about 149' during COMMIT", undefined],
+])(
+  "error %i, %j, has the kind %s, and without one the commit's fate is unknown",
+  (errno, message, kind) => {
+    const error = { errno, message } as QueryError;
+    expect([kindOf(error), endsConnection(error)]).toEqual([kind, kind === undefined]);
+  },
+);

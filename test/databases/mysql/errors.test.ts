@@ -3,6 +3,7 @@ import path from "node:path";
 import mysql2 from "mysql2/promise";
 import { expect, onTestFinished, test } from "vitest";
 import { advise, isPermanent } from "../../../lib/databases/mysql/errors.js";
+import { sharedServerVersion } from "../../support/database.js";
 import { useDatabase, usePool } from "../../support/fixtures.js";
 
 test("MySQL 8's default login without TLS is a failure that retrying cannot cure", () => {
@@ -66,3 +67,39 @@ test("a statement that does not fit max_allowed_packet is refused, and one that 
   expect(await bound(limit - 24)).toEqual([{ v: limit - 24 }]);
   expect(await inText(limit - 2)).toEqual([{ v: 1 }]);
 });
+
+const { flavour, major, minor } = await sharedServerVersion("mysql");
+const isAtLeast = (version: number) => flavour === "mysql" && major + minor / 10 >= version;
+
+test("the statement that is advised for a blocked host runs", async () => {
+  const advised = flavour === "mysql" ? /On MySQL, run (.*?) there/ : /On MariaDB, run (.*)\./;
+  const db = await useDatabase("mysql");
+  await expect(db.admin(advised.exec(advise({ errno: 1129 })!)![1])).resolves.toEqual([]);
+});
+
+test("a foreign key to a column that is not unique is explained where it is refused", async () => {
+  const pool = usePool((await useDatabase("mysql")).url);
+  await pool.execute("CREATE TABLE parent (id INT, KEY (id))");
+  const child = "CREATE TABLE child (id INT, FOREIGN KEY (id) REFERENCES parent (id))";
+  const refusal = {
+    code: "ER_FK_NO_UNIQUE_INDEX_PARENT",
+    errno: 6125,
+    message: expect.stringContaining("turn restrict_fk_on_non_standard_key off"),
+  };
+  const outcome = await pool.execute(child).catch((error) => error);
+  expect(outcome).toMatchObject(isAtLeast(8.4) ? refusal : { rowsChanged: 0 });
+});
+
+if (isAtLeast(8)) {
+  test("a write to a read-only schema has that kind, and costs no connection", async () => {
+    const db = await useDatabase("mysql");
+    await db.admin("CREATE TABLE t (id INT)");
+    await db.admin(`ALTER SCHEMA ${db.name} READ ONLY = 1`);
+    const pool = usePool(db.url);
+    const error = await pool.execute("INSERT INTO t VALUES (1)").catch((error) => error);
+    await db.admin(`ALTER SCHEMA ${db.name} READ ONLY = 0`);
+    expect(error).toMatchObject({ code: "ER_SCHEMA_READ_ONLY", kind: "readOnly" });
+    await pool.execute("INSERT INTO t VALUES (1)");
+    expect(pool.stats()).toMatchObject({ created: 1, destroyed: 0 });
+  });
+}
