@@ -7,6 +7,8 @@ const lib = fileURLToPath(new URL("lib", import.meta.url));
 const unit = ["test/{pool,config,sql}/**/*.test.ts", "test/*.test.ts"];
 const packed = ["test/package/**/*.test.ts"];
 const cluster = ["test/cluster/**/*.test.ts"];
+const mySqlOnly = "test/cluster/{group-replication,mysql-*}.test.ts";
+const replicated = "test/cluster/{host-lists,promotion,replicas,replicas-under-load}.test.ts";
 const libraries = ["test/libraries/*.test.ts"];
 const timeouts = { testTimeout: 60_000, hookTimeout: 120_000 };
 const serverGuard = "test/support/private-server-guard.ts";
@@ -59,7 +61,16 @@ export default defineConfig({
           globalSetup: ["test/support/global-setup.ts", "test/package/global-setup.ts"],
         },
       },
-      { extends: true, test: { name: "cluster", include: cluster } },
+      { extends: true, test: { name: "cluster", include: cluster, exclude: [mySqlOnly] } },
+      {
+        extends: true,
+        test: {
+          name: "mysql-cluster",
+          include: [mySqlOnly, replicated],
+          provide: { clusterKinds: ["mysql"] },
+          globalSetup: "test/cluster/require-mysql.ts",
+        },
+      },
       // Without the aliases above: these tests use the built package.
       {
         test: {

@@ -1,13 +1,20 @@
+import { inject } from "vitest";
 import type { SqlPool, SqlPoolOptions } from "grabpool";
-import { ReplicatedPair, type ServerKind } from "../support/servers/index.js";
+import { type LocalServer, ReplicatedPair, type ServerKind } from "../support/servers/index.js";
 import { until } from "../support/until.js";
 
-export const KINDS = ["mysql", "postgres"] as const;
+declare module "vitest" {
+  interface ProvidedContext {
+    clusterKinds?: ServerKind[];
+  }
+}
+
+export const KINDS = inject("clusterKinds") ?? (["mysql", "postgres"] as const);
 export const PASSWORD = "clerk-secret";
 
 export const dialects = {
   mysql: {
-    // An admin could write to a read-only MariaDB.
+    // An admin could write to a read-only server.
     account: [
       `CREATE USER clerk IDENTIFIED BY '${PASSWORD}'`,
       "GRANT SELECT, INSERT ON grabpool.entries TO clerk",
@@ -27,6 +34,13 @@ export const dialects = {
   },
 };
 
+/** The URL of a server's database, for an account and a list of servers or relays. */
+export function urlOf(server: LocalServer, account: string, hosts: { port: number }[]): string {
+  const list = hosts.map(({ port }) => `127.0.0.1:${port}`);
+  const url = `${server.kind}://${account}@${list}${new URL(server.url).pathname}`;
+  return server.kind === "mysql" ? `${url}?allowPublicKeyRetrieval=true` : url;
+}
+
 export function tenantWrites(kind: ServerKind) {
   const dialect = dialects[kind];
   return {
@@ -42,11 +56,10 @@ export function tenantWrites(kind: ServerKind) {
 export async function startCluster(kind: ServerKind) {
   const dialect = dialects[kind];
   const pair = await ReplicatedPair.start(kind);
-  const { pathname } = new URL(pair.primary.url);
 
   /** The clerk's URL for servers or relays, in this order. */
   const url = (hosts: { port: number }[], password = PASSWORD) =>
-    `${kind}://clerk:${password}@${hosts.map(({ port }) => `127.0.0.1:${port}`)}${pathname}`;
+    urlOf(pair.primary, `clerk:${password}`, hosts);
 
   // No key, so that a write that was sent twice would show.
   await pair.primary.admin(

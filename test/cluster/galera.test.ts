@@ -89,7 +89,7 @@ describe("a Galera cluster", { timeout: 120_000 }, () => {
     await galera.isolate(cutOff);
     await galera.untilSize(2, next);
     await load.progress();
-    await load.audit({ admin: (sql) => next.admin("SET wsrep_sync_wait = 1", sql) } as LocalServer);
+    await load.audit({ admin: (sql) => next.admin("SET wsrep_sync_wait = 1", sql) });
 
     for (const pool of [busy, idle, usePool(url), usePool(url, { target: "any" })]) {
       expect(await pool.queryOne("SELECT @@port AS port FROM accounts LIMIT 1")).toEqual({
@@ -114,6 +114,6 @@ test("killing a Galera node loses no acknowledged commit", { timeout: 120_000 },
   await until("the pool to move", async () => (await portOf(pool).catch(() => 0)) === next.port);
   await load.progress();
 
-  await load.audit({ admin: (sql) => last.admin("SET wsrep_sync_wait = 1", sql) } as LocalServer);
+  await load.audit({ admin: (sql) => last.admin("SET wsrep_sync_wait = 1", sql) });
   expect(load.errorsBesides("CONNECTION_LOST", "OUTCOME_UNKNOWN", "ER_LOCK_DEADLOCK")).toEqual([]);
 });

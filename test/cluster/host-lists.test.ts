@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { usePool, useRelay } from "../support/fixtures.js";
 import { freePort, type LocalServer } from "../support/servers/index.js";
+import { withQuery } from "../support/url.js";
 import { type Cluster, KINDS, startCluster } from "./cluster.js";
 
 describe.each(KINDS)("%s", (kind) => {
@@ -31,7 +32,7 @@ describe.each(KINDS)("%s", (kind) => {
   test("a long connect-timeout still leaves time for the next host", async () => {
     const silent = await useRelay(replica.url);
     silent.blackhole();
-    const url = `${cluster.url([silent, primary])}?connect-timeout=60`;
+    const url = withQuery(cluster.url([silent, primary]), "connect-timeout=60");
     expect(await cluster.portOf(usePool(url, { hookTimeoutMs: 4000 }))).toBe(primary.port);
   });
 
@@ -62,9 +63,9 @@ describe.each(KINDS)("%s", (kind) => {
     const url = cluster.url([replica, primary]);
     const pools = [
       usePool(url, { target: "any" }),
-      usePool(`${url}?target=any`),
-      usePool(`${url}?target_session_attrs=read-write`),
-      usePool(`${url}?target=any`, { target: "primary" }),
+      usePool(withQuery(url, "target=any")),
+      usePool(withQuery(url, "target_session_attrs=read-write")),
+      usePool(withQuery(url, "target=any"), { target: "primary" }),
     ];
     expect(await Promise.all(pools.map(cluster.portOf))).toEqual(
       [replica, replica, primary, primary].map(({ port }) => port),
@@ -85,7 +86,7 @@ describe.each(KINDS)("%s", (kind) => {
   test("a single host may be read-only, unless a primary is asked for", async () => {
     const url = cluster.url([replica]);
     expect(await cluster.portOf(usePool(url))).toBe(replica.port);
-    await expect(usePool(`${url}?target=primary`).grab()).rejects.toMatchObject({
+    await expect(usePool(withQuery(url, "target=primary")).grab()).rejects.toMatchObject({
       code: "CONNECT_FAILED",
       message: expect.stringContaining("the server is read-only"),
     });

@@ -29,7 +29,10 @@ export function startLoad(write: (id: number) => Promise<unknown>) {
     /** Waits for 100 more writes to succeed. */
     progress() {
       const wanted = acknowledged.length + 100;
-      return until("writes to succeed", () => acknowledged.length >= wanted);
+      return until("writes to succeed", () => acknowledged.length >= wanted).catch((cause) => {
+        const codes = [...new Set(failed.values())];
+        throw new Error(`${acknowledged.length} writes succeeded. Others got: ${codes}`, { cause });
+      });
     },
 
     /** The codes that writes have failed with, besides the expected ones. */
@@ -37,7 +40,7 @@ export function startLoad(write: (id: number) => Promise<unknown>) {
       [...new Set(failed.values())].filter((code) => !expected.includes(code)),
 
     /** Stops, and holds every answer against what the servers have. */
-    async audit(...servers: LocalServer[]) {
+    async audit(...servers: Pick<LocalServer, "admin">[]) {
       running = false;
       await Promise.all(callers);
       const tables = servers.map((server) =>
@@ -58,11 +61,11 @@ export function startLoad(write: (id: number) => Promise<unknown>) {
 }
 
 /** Tagged writes, every other one in a transaction. */
-export function taggedWrites(pool: SqlPool, insert: string) {
+export function taggedWrites(pool: SqlPool, insert: string, { retries = 0 } = {}) {
   return (id: number) => {
     const options = { tag: tenantOf(id) };
     return id % 2
       ? pool.execute(insert, [id], options)
-      : pool.transaction((tx) => tx.execute(insert, [id]), options);
+      : pool.transaction((tx) => tx.execute(insert, [id]), { ...options, retries });
   };
 }

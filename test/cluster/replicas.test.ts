@@ -1,13 +1,16 @@
+import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { type Queryable, SqlPool } from "grabpool";
 import { injectPool, poolToken, registerPool } from "grabpool/di";
 import type { ReplicaSet } from "grabpool/replicas";
 import { container, injectable } from "tsyringe";
+import { parseGtids } from "../../lib/integrations/replicas/mysql.js";
 import { useRelay } from "../support/fixtures.js";
 import { connectRaw } from "../support/raw-connection.js";
 import { countRoundTrips } from "../support/round-trips.js";
 import type { LocalServer } from "../support/servers/index.js";
+import { isModernMySql } from "../support/servers/mysql-node.js";
 import { until } from "../support/until.js";
 import { dialects, KINDS, tenantWrites } from "./cluster.js";
 import { hostOf, startTrio, type Trio, untilFit } from "./trio.js";
@@ -15,6 +18,8 @@ import { hostOf, startTrio, type Trio, untilFit } from "./trio.js";
 const INSERT = "INSERT INTO counters VALUES (?, 0)";
 const FIND = "SELECT id FROM counters WHERE id = ?";
 const LONG_LAG = { maxLagMs: 8000 };
+
+const isModern = await isModernMySql();
 
 let lastId = 0;
 const has = async (db: Queryable, id: number) => (await db.queryMaybe(FIND, [id])) !== null;
@@ -151,8 +156,6 @@ describe.each(KINDS)("%s", (kind) => {
         replicas.query("EXPLAIN ANALYZE CREATE TABLE made AS SELECT 1"),
       ];
       const outcomes = await Promise.all(attempts.map((it) => it.catch((error) => error.kind)));
-      // MySQL 5.7 lets a read-only transaction take locks.
-      if (stage.flavour === "mysql") outcomes.splice(4, 1);
       expect(new Set(outcomes)).toEqual(new Set(["readOnly"]));
     });
 
@@ -291,8 +294,7 @@ describe.each(KINDS)("%s", (kind) => {
       expect(await times(4, () => has(set.consistent(), id))).toContain(false);
     });
 
-    test("does not go back on a primary that shows a commit later than a replica does", async (t) => {
-      t.skip(stage.flavour === "mysql", "this MySQL 5.7 has no semi-synchronous plugin");
+    test("does not go back on a primary that shows a commit later than a replica does", async () => {
       const { hangCommits } = stage.trio.replication;
       const set = await fitSet(LONG_LAG);
       const letCommit = await hangCommits(primary, [a, b]);
@@ -365,6 +367,39 @@ describe.each(KINDS)("%s", (kind) => {
         true,
       ]);
     });
+
+    if (isModern && kind === "mysql") {
+      test("reads a tagged GTID that is being committed", async () => {
+        const gtid = `${randomUUID()}:import:5`;
+        const owning = [`SET gtid_next = '${gtid}'`, "SELECT @@GLOBAL.gtid_owned AS owned"];
+        const [{ owned }] = await primary.admin(...owning);
+        expect(parseGtids(owned).toText()).toBe(parseGtids(gtid).toText());
+      });
+
+      test("carries a position with 50 servers and with tags, also in the form with whole UUIDs", async () => {
+        const commitAs = (gtid: string) => [`SET gtid_next = '${gtid}'`, "BEGIN", "COMMIT"];
+        const past = Array.from({ length: 50 }, () => commitAs(`${randomUUID()}:123456789`));
+        await stage.trio.admin(...past.flat(), "SET gtid_next = AUTOMATIC");
+        const letGo = await holdBack(a, b);
+        const set = await fitSet(LONG_LAG);
+        const id = ++lastId;
+        const tagging = "SET gtid_next = 'AUTOMATIC:import'";
+        await primary.admin(tagging, `INSERT INTO counters VALUES (${id}, 0)`);
+        const mine = set.consistent();
+        await mine.transaction((tx) => has(tx, id));
+        const [{ gtids }] = await primary.admin("SELECT @@GLOBAL.gtid_executed AS gtids");
+        const [, uuid, last] = /([\w-]+)[\d:-]*:import:(\d+)/.exec(String(gtids))!;
+        const positions = [mine.position, `1|${uuid}_import:1-${last}`];
+        for (const position of positions)
+          expect(await has(set.consistent(position), id)).toBe(true);
+
+        await letGo();
+        for (const position of positions) {
+          const port = () => stage.portOf(set.consistent(position));
+          await until("a read on a replica", async () => (await port()) !== primary.port);
+        }
+      });
+    }
 
     test("a forged position costs one read on the primary", async () => {
       const set = await fitSet();

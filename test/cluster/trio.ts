@@ -3,13 +3,12 @@ import type { Queryable } from "grabpool";
 import { createReplicaSet, type ReplicaSet, type ReplicaSetOptions } from "grabpool/replicas";
 import { ReplicatedTrio, type ServerKind, versionOf } from "../support/servers/index.js";
 import { until } from "../support/until.js";
-import { dialects, PASSWORD } from "./cluster.js";
+import { dialects, PASSWORD, urlOf } from "./cluster.js";
 
 /** Three servers with the table `counters`. `clerk` has the grants in the manual, and `temp` none. */
 export async function startTrio(kind: ServerKind) {
   const trio = await ReplicatedTrio.start(kind);
   const { flavour } = await versionOf(kind, trio.primary.url);
-  const { pathname } = new URL(trio.primary.url);
   const account = (name: string) =>
     kind === "mysql"
       ? [`CREATE USER ${name} IDENTIFIED BY '${PASSWORD}'`, `GRANT ALL ON grabpool.* TO ${name}`]
@@ -40,8 +39,7 @@ export async function startTrio(kind: ServerKind) {
       hosts = trio.all.toReversed() as { port: number }[],
       ...options
     }: ReplicaSetOptions & { user?: string; hosts?: { port: number }[] } = {}) {
-      const list = hosts.map(({ port }) => `127.0.0.1:${port}`);
-      const set = createReplicaSet(`${kind}://${user}:${PASSWORD}@${list}${pathname}`, options);
+      const set = createReplicaSet(urlOf(trio.primary, `${user}:${PASSWORD}`, hosts), options);
       onTestFinished(() => set.close({ graceMs: 0 }));
       return set;
     },

@@ -1,11 +1,21 @@
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
+import { until } from "../until.js";
 import type { ServerKind } from "./kinds.js";
 import { startServer, type LocalServer } from "./local-server.js";
-import { applyRelayLog, RELOAD, startStandby, waitFor } from "./replication.js";
+import { startNode, tell } from "./mysql-node.js";
+import {
+  applyRelayLog,
+  follow,
+  gtidArgs,
+  RELOAD,
+  startStandby,
+  stopFollowing,
+  waitFor,
+} from "./replication.js";
 
 interface Replication {
-  readonly primaryArgs: string[];
+  startPrimary(): Promise<LocalServer>;
   startReplica(primary: LocalServer): Promise<LocalServer>;
   /** From then on, a commit is acknowledged only once the replica has received it. */
   synchronise(primary: LocalServer, replica: LocalServer): Promise<void>;
@@ -15,33 +25,27 @@ interface Replication {
   revive(primary: LocalServer, as: "writable" | "standby"): Promise<void>;
 }
 
-const mariaDb: Replication = {
-  primaryArgs: ["--server-id=1", "--log-bin=binlog"],
+const mysql: Replication = {
+  startPrimary: () => startNode(gtidArgs(1)),
 
-  startReplica: () =>
-    startServer("mysql", {
-      args: ["--server-id=2", "--read-only", "--rpl-semi-sync-slave-enabled"],
-    }),
+  startReplica: () => startNode([...gtidArgs(2), "--read-only"]),
 
   async synchronise(primary, replica) {
-    const { username, password } = new URL(primary.url);
-    await primary.admin(
+    await tell(
+      primary,
       "SET GLOBAL rpl_semi_sync_master_timeout = 3600000",
       "SET GLOBAL rpl_semi_sync_master_enabled = ON",
     );
-    await replica.admin(
-      `CHANGE MASTER TO master_host = '127.0.0.1', master_port = ${primary.port},
-        master_user = '${username}', master_password = '${password}', master_use_gtid = no`,
-      "START SLAVE",
-    );
-    const attached = `SELECT 1 FROM information_schema.GLOBAL_STATUS
-      WHERE variable_name = 'RPL_SEMI_SYNC_MASTER_CLIENTS' AND variable_value = '1'`;
-    await waitFor("the replica to attach", primary, attached);
+    await follow(replica, primary);
+    await until("the replica to attach", async () => {
+      const [clients] = await tell(primary, "SHOW STATUS LIKE 'Rpl_semi_sync_master_clients'");
+      return clients.Value === "1";
+    });
   },
 
   async promote(replica) {
     await applyRelayLog(replica);
-    await replica.admin("STOP SLAVE", "RESET SLAVE ALL", "SET GLOBAL read_only = OFF");
+    await stopFollowing(replica);
   },
 
   turnReadOnly: async (primary) => void (await primary.admin("SET GLOBAL read_only = ON")),
@@ -50,7 +54,7 @@ const mariaDb: Replication = {
 };
 
 const postgres: Replication = {
-  primaryArgs: [],
+  startPrimary: () => startServer("postgres"),
 
   startReplica: startStandby,
 
@@ -81,7 +85,7 @@ const postgres: Replication = {
   },
 };
 
-/** A primary and its synchronous replica: MariaDB (not MySQL itself) or PostgreSQL. */
+/** A primary and its synchronous replica. */
 export class ReplicatedPair {
   /** The servers keep these names after a promotion. */
   readonly primary: LocalServer;
@@ -95,8 +99,8 @@ export class ReplicatedPair {
   }
 
   static async start(kind: ServerKind): Promise<ReplicatedPair> {
-    const replication = kind === "mysql" ? mariaDb : postgres;
-    const primary = await startServer(kind, { args: replication.primaryArgs });
+    const replication = kind === "mysql" ? mysql : postgres;
+    const primary = await replication.startPrimary();
     let replica: LocalServer | undefined;
     try {
       replica = await replication.startReplica(primary);

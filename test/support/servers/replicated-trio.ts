@@ -1,8 +1,16 @@
 import { until } from "../until.js";
 import type { ServerKind } from "./kinds.js";
 import { type LocalServer, startServer } from "./local-server.js";
-import { applyRelayLog, RELOAD, startStandby, waitFor } from "./replication.js";
-import { versionOf } from "./version.js";
+import { startNode, tell } from "./mysql-node.js";
+import {
+  applyRelayLog,
+  follow,
+  gtidArgs,
+  RELOAD,
+  startStandby,
+  stopFollowing,
+  waitFor,
+} from "./replication.js";
 
 type Step<Args extends unknown[] = []> = (server: LocalServer, ...args: Args) => Promise<unknown>;
 
@@ -22,63 +30,48 @@ interface Replication {
   follow: Step<[primary: LocalServer]>;
 }
 
-const mySqlArgs = (id: number) => [
-  `--server-id=${id}`,
-  "--log-bin=binlog",
-  "--log-slave-updates",
-  "--loose-rpl-semi-sync-slave-enabled",
-  "--loose-gtid-mode=ON",
-  "--loose-enforce-gtid-consistency",
-];
-
 const mysql: Replication = {
-  startPrimary: () => startServer("mysql", { args: mySqlArgs(1) }),
+  startPrimary: () => startNode(gtidArgs(1)),
   async startReplica(primary, id) {
-    const { password } = new URL(primary.url);
-    const args = [...mySqlArgs(id), "--read-only"];
-    const replica = await startServer("mysql", { password, args });
-    await mysql.follow(replica, primary);
+    const replica = await startNode(
+      [...gtidArgs(id), "--read-only"],
+      new URL(primary.url).password,
+    );
+    await follow(replica, primary);
     return replica;
   },
   synchronise: (primary) =>
-    primary.admin(
+    tell(
+      primary,
       "SET GLOBAL rpl_semi_sync_master_timeout = 3600000",
       "SET GLOBAL rpl_semi_sync_master_wait_point = AFTER_SYNC",
       "SET GLOBAL rpl_semi_sync_master_enabled = ON",
     ),
   async hangCommits(primary, replicas) {
     for (const replica of replicas) {
-      await replica.admin(
+      await tell(
+        replica,
         "STOP SLAVE",
         "SET GLOBAL rpl_semi_sync_slave_enabled = OFF",
         "START SLAVE",
       );
     }
     await mysql.synchronise(primary);
-    return async () => void (await primary.admin("SET GLOBAL rpl_semi_sync_master_enabled = OFF"));
+    return async () => void (await tell(primary, "SET GLOBAL rpl_semi_sync_master_enabled = OFF"));
   },
-  pause: (replica) => replica.admin("STOP SLAVE SQL_THREAD"),
-  resume: (replica) => replica.admin("START SLAVE"),
+  pause: (replica) => tell(replica, "STOP SLAVE SQL_THREAD"),
+  resume: (replica) => tell(replica, "START SLAVE"),
   delay: (replica, seconds) =>
-    replica.admin("STOP SLAVE", `CHANGE MASTER TO master_delay = ${seconds}`, "START SLAVE"),
+    tell(replica, "STOP SLAVE", `CHANGE MASTER TO master_delay = ${seconds}`, "START SLAVE"),
   async finish(replica) {
     await applyRelayLog(replica);
-    const [{ gtid }] = await replica.admin<{ gtid: string }>("SELECT @@gtid_slave_pos AS gtid");
-    return BigInt(gtid.split("-").at(-1)!);
+    const sql = "SELECT /*M! @@gtid_slave_pos */ /*!50700 @@GLOBAL.gtid_executed */ AS gtid";
+    const [{ gtid }] = await replica.admin<{ gtid: string }>(sql);
+    // Only the primary has written, so on both servers the text ends with its last number.
+    return BigInt(/\d+$/.exec(gtid)![0]);
   },
-  promote: (replica) =>
-    replica.admin("STOP SLAVE", "RESET SLAVE ALL", "SET GLOBAL read_only = OFF"),
-  async follow(replica, primary) {
-    const { username, password } = new URL(primary.url);
-    const isMariaDb = (await versionOf("mysql", replica.url)).flavour === "mariadb";
-    await replica.admin(
-      "STOP SLAVE",
-      `CHANGE MASTER TO master_host = '127.0.0.1', master_port = ${primary.port},
-        master_user = '${username}', master_password = '${password}',
-        ${isMariaDb ? "master_use_gtid = slave_pos" : "master_auto_position = 1"}`,
-      "START SLAVE",
-    );
-  },
+  promote: stopFollowing,
+  follow,
 };
 
 const postgres: Replication = {
@@ -113,7 +106,7 @@ const postgres: Replication = {
   },
 };
 
-/** A primary and two replicas, which follow it by GTID or LSN. MySQL 5.7 does all but a promotion. */
+/** A primary and two replicas, which follow it by GTID or LSN. */
 export class ReplicatedTrio {
   private constructor(
     public primary: LocalServer,
@@ -142,12 +135,12 @@ export class ReplicatedTrio {
 
   /** Kills the primary, and promotes the replica that has the most. The other follows that one. */
   async failOver(): Promise<void> {
-    const { finish, promote, follow } = this.replication;
+    const { replication } = this;
     await this.primary.kill();
-    const [first, second] = await Promise.all(this.replicas.map(finish));
+    const [first, second] = await Promise.all(this.replicas.map(replication.finish));
     [this.primary, ...this.replicas] = first >= second ? this.replicas : this.replicas.toReversed();
-    await promote(this.primary);
-    await follow(this.replicas[0], this.primary);
+    await replication.promote(this.primary);
+    await replication.follow(this.replicas[0], this.primary);
   }
 
   async stop(): Promise<void> {
