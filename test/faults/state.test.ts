@@ -60,7 +60,7 @@ const ROUTINES = {
   mysql: [
     "CREATE FUNCTION sets_variable() RETURNS INT DETERMINISTIC BEGIN SET @a = 1; RETURN 1; END",
     "CREATE TABLE triggered (v INT)",
-    "CREATE TRIGGER sets BEFORE INSERT ON triggered FOR EACH ROW SET @a = 1",
+    "CREATE TRIGGER setter BEFORE INSERT ON triggered FOR EACH ROW SET @a = 1",
   ],
   postgres: [
     "CREATE FUNCTION sets_variable() RETURNS text AS $$ SELECT set_config('work_mem', '77MB', false) $$ LANGUAGE sql",
