@@ -26,6 +26,9 @@ async function valueOf(on: Pick<SqlPool, "query">, expression: string) {
   return (await on.query(`SELECT ${expression} AS v`))[0].v;
 }
 
+// On a new machine, this may take longer than a test may.
+beforeAll(async () => void (await HaProxy.install()), 600_000);
+
 describe.each(KINDS)("%s", (kind) => {
   const sql = { ...dialects[kind], ...SQL[kind] };
   const { insert, tagging } = tenantWrites(kind);

@@ -20,9 +20,13 @@ export class HaProxy {
     this.#workspace = workspace;
   }
 
+  static install(): Promise<string> {
+    return findOrInstall({ names: ["haproxy"], debianPackage: "haproxy" });
+  }
+
   /** It closes a connection that has been silent for `idleMs`. */
   static async start(serverUrls: string[], { idleMs = 600_000 } = {}): Promise<HaProxy> {
-    const program = await findOrInstall({ names: ["haproxy"], debianPackage: "haproxy" });
+    const program = await HaProxy.install();
     const workspace = await Workspace.create("haproxy");
     const host = `127.0.0.1:${await freePort()}`;
     const config = `
