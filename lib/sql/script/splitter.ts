@@ -1,9 +1,12 @@
 import { sqlError } from "../errors.js";
 import {
+  BODY_QUOTE,
+  bodyEnd,
   CODE_COMMENT,
   commentEnd,
   match,
   nameEnd,
+  scan,
   stringEnd,
   type Syntax,
   UNCLOSED,
@@ -18,6 +21,7 @@ export const SLICE = 65_536;
 /** No keyword is longer, so the rest of a word does not matter. */
 const LONGEST_WORD = 32;
 const LONGEST_DELIMITER = 16;
+const NEVER_CLOSED = "a quote that opens here is never closed";
 
 const SPACE = /[ \t-\r]+/y;
 const PART_OF_WORD = /[\w$\u0080-\uffff]{1,256}/y;
@@ -58,6 +62,7 @@ export class Splitter {
     let previous = "";
     let last = 0;
     let codeComment: number | undefined;
+    let mayHaveBody = syntax.mysql;
     this.#number++;
 
     for (let at = this.#at, end: number; at < script.length; this.#at = at = end) {
@@ -68,6 +73,13 @@ export class Splitter {
       if ((end = match(SPACE, script, at)) > at) continue;
       if (blocks.simple && this.#delimiter === ";" && (end = match(PLAIN, script, at)) > at) {
         for (last = end; last > at && script.charCodeAt(last - 1) <= 32;) last--;
+        continue;
+      }
+      if (mayHaveBody && previous === "AS" && match(BODY_QUOTE, script, at) > at) {
+        mayHaveBody = false;
+        end = bodyEnd(script, at, scan(script.slice(this.#start, at), syntax).code);
+        if (end === UNCLOSED) throw this.#refuse(at, NEVER_CLOSED);
+        if (end > at) [previous, last] = ["'", end];
         continue;
       }
       if (codeComment === undefined) {
@@ -95,7 +107,7 @@ export class Splitter {
       } else {
         let token = "'";
         if ((end = stringEnd(script, at, syntax)) === at) end = nameEnd(script, at, syntax);
-        if (end === UNCLOSED) throw this.#refuse(at, "a quote that opens here is never closed");
+        if (end === UNCLOSED) throw this.#refuse(at, NEVER_CLOSED);
         if (end === at) {
           end = this.#wordEnd(at);
           token = script.slice(at, Math.min(end, at + LONGEST_WORD)).toUpperCase();

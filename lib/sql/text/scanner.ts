@@ -6,7 +6,7 @@ export interface Syntax {
   readonly backticks?: boolean;
   /** Names may be quoted as `[name]`. */
   readonly brackets?: boolean;
-  /** MySQL: `#` comments; `--` needs a space after it; `/*!` holds code; `"…"` is a string. */
+  /** MySQL: `#` comments; `--` needs a space after it; `/*!` holds code; `"…"` is a string; `AS $$…$$`. */
   readonly mysql?: boolean;
   /** PostgreSQL: `E'…'`, `$tag$…$tag$`, nested comments, and `??` for a literal `?`. */
   readonly postgres?: boolean;
@@ -28,6 +28,9 @@ interface Scan {
 
 export const WORD = /[\w$\u0080-\uffff]+/y;
 const DOLLAR_QUOTE = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
+/** MySQL's tag may start with a digit. */
+export const BODY_QUOTE = /\$[\w\u0080-\uffff]*\$/y;
+const FOREIGN_HEADING = /^\s*CREATE\b(?=.*\bLANGUAGE\s+(JAVASCRIPT|WASM)\b).*\bAS\s*$/is;
 export const CODE_COMMENT = /\/\*M?!\d*/y;
 /** A run with nothing special in it. It stops before a word, which may be a string's prefix. */
 const PLAIN = /[^'"`[?/*#$-]*[^'"`[?/*#$\w\u0080-\uffff-]/y;
@@ -44,6 +47,7 @@ export function scan(sql: string, syntax: Syntax): Scan {
   let pieceStart = 0;
   let code = "";
   let inCodeComment = false;
+  let mayHaveBody = syntax.mysql;
 
   for (let at = 0, end: number; at < sql.length; at = end) {
     const char = sql[at]!;
@@ -68,6 +72,9 @@ export function scan(sql: string, syntax: Syntax): Scan {
       code += " ";
     } else if ((end = stringEnd(sql, at, syntax)) > at) {
       code += "''";
+    } else if (mayHaveBody && char === "$" && match(BODY_QUOTE, sql, at) > at) {
+      mayHaveBody = false;
+      if ((end = bodyEnd(sql, at, code)) > at) code += "''";
     } else if ((end = nameEnd(sql, at, syntax)) > at) {
       code += ` _${sql.slice(at + 1, end - 1).replace(/\W/g, "_")} `;
     } else {
@@ -118,6 +125,18 @@ export function stringEnd(sql: string, at: number, syntax: Syntax): number {
     if (opened > at) return after(sql, `${CLOSERS[opener] ?? opener}'`, opened);
   }
   return at;
+}
+
+/**
+ * Of the body of a MySQL routine or library in another language, which opens with a statement's
+ * first BODY_QUOTE. Anywhere else, `$$` is a name or a script's delimiter.
+ *
+ * @param heading - The `code` of the statement up to there.
+ */
+export function bodyEnd(sql: string, at: number, heading: string): number {
+  if (!FOREIGN_HEADING.test(heading)) return at;
+  const opened = match(BODY_QUOTE, sql, at);
+  return after(sql, sql.slice(at, opened), opened);
 }
 
 export function nameEnd(sql: string, at: number, { backticks, brackets }: Syntax): number {

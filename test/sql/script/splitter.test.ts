@@ -41,6 +41,10 @@ const whole: [string, Dialect, string[]][] = [
       "CREATE PROCEDURE p() BEGIN REPEAT DO 1; UNTIL CASE WHEN a THEN 1 END END REPEAT; END",
       "CREATE EVENT e ON SCHEDULE EVERY 1 DAY DO BEGIN DELETE FROM t; END",
       "CREATE EVENT IF NOT EXISTS e ON SCHEDULE EVERY 1 DAY DO IF a THEN DO 1; END IF",
+      "CREATE FUNCTION f(a INT) RETURNS INT LANGUAGE JAVASCRIPT AS $$ if (a) return 1; // it's\n$$",
+      "CREATE PROCEDURE p() LANGUAGE JAVASCRIPT USING (l AS m) AS $js$ m.f(`$$;`); i--; $js$",
+      "CREATE LIBRARY IF NOT EXISTS d.l COMMENT 'a' LANGUAGE JAVASCRIPT AS $$ let a = /'/; $$",
+      "CREATE VIEW v AS SELECT 1 AS $a$",
       "BEGIN NOT ATOMIC FOR i IN 1..3 DO IF i THEN DO 1; END IF; END FOR; END",
       "IF a THEN DO 1; ELSEIF b THEN DO 2; ELSE DO 3; END IF",
     ],
@@ -175,4 +179,12 @@ test("only the strings of a dump that are not UTF-8 become hex", async () => {
   const raw = "INSERT INTO `it's` VALUES ('\xc3\xa9',_binary '\xff''\\0\\%\\\\')";
   expect(await decode(raw)).toBe("INSERT INTO `it's` VALUES ('é',_binary  X'ff27005c255c')");
   await expect(decode("CREATE VIEW v AS SELECT '\xe9'")).rejects.toThrow(/UTF-8/);
+});
+
+test.each(["$$", "//"])("a body in JavaScript is one string under DELIMITER %s", async (end) => {
+  const head = "CREATE FUNCTION f() RETURNS INT LANGUAGE JAVASCRIPT AS";
+  const statements = [`${head} $$ return 1; // one\n$$`, `${head} 'return 1;'`, "SELECT 1 AS a"];
+  const script = `DELIMITER ${end}\n${statements.map((it) => `${it} ${end}\n`).join("")}`;
+  expect(await split(script, mysql)).toEqual(statements);
+  await expect(split(`${head} $$ return 1;`, mysql)).rejects.toThrow("never closed");
 });
