@@ -49,8 +49,9 @@ onEveryServer((stage) => {
     await db.admin(
       `INSERT INTO t VALUES ${Array.from({ length: 300 }, (_, id) => `(${id}, 'note')`)}`,
     );
+    // Without the hint, MySQL 8 builds a hash table of 27 million rows before it gives the first.
     await pool.use(async (it) =>
-      (await it.executeQuery("SELECT * FROM t a, t b, t c, t d")).next(),
+      (await it.executeQuery("SELECT /*+ NO_BNL() */ * FROM t a, t b, t c, t d")).next(),
     );
     await untilRunning(0);
 

@@ -180,7 +180,8 @@ test("the mysql2 stand-in is traced through its pool", async () => {
 test("the mysql2 stand-in gives a tracer the event that ends an empty stream's span", async () => {
   const pool = createStandIn((await useDatabase("mysql")).url);
   onTestFinished(() => pool.end());
-  await pool.query("DO 0");
+  // A read, so that no login or reset is left to be counted.
+  await pool.query("SELECT 1");
   const prototype = Object.getPrototypeOf(Object(mysql2).Connection.prototype);
   const [original, endSpan] = [prototype.query, vi.fn()];
   const query = vi.spyOn(prototype, "query").mockImplementation(function (this: object, ...args) {

@@ -21,9 +21,12 @@ async function open(target: Target, options?: SqlPoolOptions) {
 /** A file as it is, as Windows saves it, and its dump. */
 function forms(name: string): [string, () => string | Buffer][] {
   const windows = () => `\ufeff${String(read(`${name}.sql`)).replaceAll("\n", "\r\n")}`;
-  // The account that wrote the dump may not exist on this server.
+  // The account that wrote the dump may not exist on this server, and MySQL 8 lacks one of its modes.
   const dump = () =>
-    read(`${name}.dump.sql`).toString("latin1").replaceAll("`grabpool`@`%`", "CURRENT_USER");
+    read(`${name}.dump.sql`)
+      .toString("latin1")
+      .replaceAll("`grabpool`@`%`", "CURRENT_USER")
+      .replaceAll("NO_AUTO_CREATE_USER,", "");
   return [
     ["a schema with data", () => read(`${name}.sql`)],
     ["with a byte-order mark and CRLF", windows],

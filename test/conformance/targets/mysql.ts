@@ -22,7 +22,8 @@ export const mysql: Target = {
     const places = [...String(count)].map((_, i) => i);
     const n = `1 + ${places.map((i) => `${10 ** i} * t${i}.d`).join(" + ")}`;
     const from = places.map((i) => `${digits} t${i}`).join(", ");
-    return `SELECT ${n} AS n FROM ${from} WHERE ${n} <= ${count}${count <= 1e5 ? " ORDER BY 1" : ""}`;
+    // Without the hint, MySQL 8 puts all but one table's product in a hash table before the first row.
+    return `SELECT /*+ NO_BNL() */ ${n} AS n FROM ${from} WHERE ${n} <= ${count}${count <= 1e5 ? " ORDER BY 1" : ""}`;
   },
   slow: "SELECT SLEEP(60)",
   state: { set: "SET @mark = 1", probe: "SELECT @mark AS v" },
