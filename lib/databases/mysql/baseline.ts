@@ -1,12 +1,13 @@
 import type { EventEmitter } from "node:events";
 import type { QueryError } from "mysql2";
-import { PoolError } from "../../errors.js";
 import { invalid } from "../../support/checks.js";
-import { quoteName } from "../driver-support.js";
-import { call, type Client, command, select } from "./client.js";
-import { endsConnection, isPermanent, SYNTAX_ERROR } from "./errors.js";
+import { namesOf } from "./charset.js";
+import { call, type Client, command, loadMysql2, select } from "./client.js";
+import { quote } from "./dialect.js";
+import { endsConnection, isPermanent } from "./errors.js";
 import { AUTOCOMMIT } from "./protocol/status.js";
 import { together } from "./protocol/together.js";
+import { setRoles } from "./roles.js";
 import { IDENTITY, type Identity, Server } from "./server.js";
 
 /** What a reset does not put back. */
@@ -14,20 +15,22 @@ interface Place {
   db: string | null;
   role: string | null;
   account: string;
-  /** All three, in a form that needs no escaping. */
+  /** The role, the account and whether there is a database, in a form that needs no escaping. */
   place: string;
 }
 
 interface Facts extends Place, Identity {
-  dbCollation: string;
   charset: string;
   collation: string;
   initConnect: string | null;
 }
 
-/** Assignments, as SET takes them. */
+/** What a session is given after its login. */
 export interface Settings {
-  /** What the login has set, and a reset would lose. */
+  readonly roles: string[];
+  /** With roles, the login names no database, since only they may have a right to it. */
+  readonly database?: string;
+  /** Assignments, as SET takes them: what the login has set, and a reset would lose. */
   readonly ofLogin: readonly string[];
   /** What every session needs besides. */
   readonly needed: readonly string[];
@@ -38,12 +41,12 @@ const SESSION_TRACK = 0x800000;
 // Old servers have no CURRENT_ROLE(), and skip what is in a comment for a later version.
 const ROLE = "COALESCE(/*!80000 CURRENT_ROLE(), */ /*M!100005 CURRENT_ROLE(), */ NULL)";
 const ACCOUNT = "CONCAT(HEX(USER()), '-', HEX(CURRENT_USER()))";
-const PLACE = `CONCAT(HEX(COALESCE(DATABASE(), '')), '-', HEX(COALESCE(${ROLE}, '')), '-', ${ACCOUNT})`;
+const PLACE = `CONCAT(DATABASE() IS NULL, '-', HEX(COALESCE(${ROLE}, '')), '-', ${ACCOUNT})`;
 const WHERE_AND_WHO = `SELECT DATABASE() AS db, ${ROLE} AS role, ${ACCOUNT} AS account, ${PLACE} AS place`;
 const FACTS = `${WHERE_AND_WHO}, ${IDENTITY}, @@init_connect AS initConnect,
-  @@character_set_client AS charset, @@collation_connection AS collation,
-  @@collation_database AS dbCollation`;
+  @@character_set_client AS charset, @@collation_connection AS collation`;
 const TRACKING = "session_track_state_change";
+const DEFAULT_GROUP = "/*!80003 SET RESOURCE GROUP USR_default */";
 
 /** The state that a session starts in, and the way back to it. */
 export class Baseline {
@@ -51,18 +54,19 @@ export class Baseline {
   readonly #kept: string[] = [];
   readonly #settings: string;
   readonly #autocommit: number;
+  /** Whether the session may be able to choose a resource group. */
+  #choosesGroup: boolean;
 
   private constructor(
     private readonly client: Client,
     server: Server,
     private readonly facts: Facts,
-    settings: Settings,
+    assignments: string[],
   ) {
     this.#isMariaDb = server.isMariaDb;
+    this.#choosesGroup = !server.isMariaDb;
     this.#autocommit = client.serverStatus & AUTOCOMMIT;
-    // A reset may go back to the server's character set, not to the one of the login.
-    const names = `NAMES ${quote(facts.charset)} COLLATE ${quote(facts.collation)}`;
-    this.#settings = `SET ${[names, ...settings.ofLogin, ...settings.needed].join(", ")}`;
+    this.#settings = `SET ${assignments.join(", ")}`;
   }
 
   /**
@@ -71,15 +75,17 @@ export class Baseline {
    */
   static async establish(
     client: Client,
-    roles: string[],
     settings: Settings,
   ): Promise<{ server: Server; baseline?: Baseline }> {
     const facts = (await unlessRefused(select<Facts>(client, FACTS)))?.[0];
     const server = new Server(client, facts);
-    const place = roles.length > 0 ? await takeOn(client, server, roles) : undefined;
+    const place = settings.roles.length > 0 ? await takeOn(client, server, settings) : undefined;
     const canTrack = client.serverCapabilityFlags & client.config.clientFlags & SESSION_TRACK;
     if (facts && canTrack && server.sessionId !== undefined) {
-      const baseline = new Baseline(client, server, { ...facts, ...place }, settings);
+      // A reset may go back to the server's character set, not to the one of the login.
+      const names = namesOf(facts.charset, facts.collation, (await loadMysql2()).Charsets);
+      const assignments = [names, ...settings.ofLogin, ...settings.needed];
+      const baseline = new Baseline(client, server, { ...facts, ...place }, assignments);
       if (await unlessRefused(baseline.#apply())) return { server, baseline };
     }
     if (settings.needed.length > 0) await command(client, `SET ${settings.needed.join(", ")}`);
@@ -98,7 +104,7 @@ export class Baseline {
 
   async restore(): Promise<void> {
     const client = this.client;
-    if (!(await this.#resetThen(() => this.#restoreIfUnmoved()))) await this.#restoreStepByStep();
+    if (!(await this.#restoreIfUnmoved())) await this.#restoreStepByStep();
     if ((client.serverStatus & AUTOCOMMIT) !== this.#autocommit) {
       throw new Error("a reset did not put autocommit back");
     }
@@ -110,30 +116,37 @@ export class Baseline {
     this.#kept.push(sql);
   }
 
-  async #resetThen<T>(next: () => Promise<T>): Promise<T> {
-    const client = this.client;
-    if (this.overlaps && this.#isMariaDb) {
-      const both = together(client, () =>
-        Promise.all([call((done) => client.reset(done)), next()]),
-      );
-      return (await both)[1];
-    }
-    await call((done) => {
-      // mysql2 would now ask for the character set, which the next statement is about to set.
-      const command = client.reset(done) as unknown as EventEmitter;
-      command.on("end", () => Object.assign(client, { _clientCharsetUnknown: false }));
-    });
-    return next();
-  }
-
-  /** The usual case in one statement, which fails if the database, role or user has changed. */
+  /** The usual case, in one round trip. It fails if the role or the user has changed. */
   async #restoreIfUnmoved(): Promise<boolean> {
-    const { place, dbCollation } = this.facts;
-    if (!this.#isMariaDb) return false;
+    const client = this.client;
+    const { db, place } = this.facts;
     // The server refuses 2 for this setting.
     const tracking = `${TRACKING} = IF(${PLACE} = '${place}', 1, 2)`;
-    const sql = `${this.#settings}, ${tracking}, collation_database = ${quote(dbCollation)}`;
-    return !!(await unlessRefused(command(this.client, sql)));
+    // What has ended the connection will fail the next step too.
+    const succeeds = (sql: string): Promise<boolean> =>
+      command(client, sql).then(Boolean, () => false);
+    const start = (): Promise<unknown[]> =>
+      Promise.all([
+        this.#reset(),
+        this.#choosesGroup ? this.#leaveGroup() : undefined,
+        succeeds(`${this.#settings}, ${tracking}`),
+        // Even if it is current: a reset puts the server's character set in place of the database's.
+        db === null || succeeds(`USE ${quote(db)}`),
+      ]);
+    return !(await (this.overlaps ? together(client, start) : start())).includes(false);
+  }
+
+  #reset(): Promise<unknown> {
+    return call((done) => {
+      // mysql2 would now ask for the character set, which a later statement is about to set.
+      const command = this.client.reset(done) as unknown as EventEmitter;
+      command.on("end", () => Object.assign(this.client, { _clientCharsetUnknown: false }));
+    });
+  }
+
+  /** A reset keeps the resource group. An account that may not leave one could not have joined it. */
+  async #leaveGroup(): Promise<void> {
+    if (!(await unlessRefused(command(this.client, DEFAULT_GROUP)))) this.#choosesGroup = false;
   }
 
   /** A reset keeps the current database and role, so they are put back here. */
@@ -144,11 +157,12 @@ export class Baseline {
     const [now] = await select<Place>(client, WHERE_AND_WHO);
     if (now!.account !== account) throw new Error("a session cannot go back to its first user");
     if (now!.role !== role) {
+      // The borrower's role may have had the right that the account lacks.
+      if (!this.#isMariaDb) await this.#leaveGroup();
       // MySQL lists its roles already quoted, and MariaDB gives one bare name.
       const name = role === null ? "NONE" : this.#isMariaDb ? quote(role) : role;
       await command(client, `SET ROLE ${name}`);
     }
-    // Even if it is current: a reset puts the server's character set in place of the database's.
     if (db !== null) await command(client, `USE ${quote(db)}`);
     else if (now!.db !== null) throw new Error("a session cannot go back to having no database");
   }
@@ -158,16 +172,16 @@ export class Baseline {
   }
 }
 
-async function takeOn(client: Client, server: Server, roles: string[]): Promise<Place | undefined> {
-  if (roles.length > 1 && server.isMariaDb) {
-    throw new PoolError("UNSUPPORTED", "MariaDB has one role at a time: give a proxy or one role");
+async function takeOn(
+  client: Client,
+  server: Server,
+  { roles, database }: Settings,
+): Promise<Place | undefined> {
+  await setRoles(client, server, roles);
+  if (database) {
+    await command(client, `USE ${quote(database)}`);
+    client.config.database = database;
   }
-  await command(client, `SET ROLE ${roles.map(quote).join(", ")}`).catch((cause: QueryError) => {
-    if (cause.errno !== SYNTAX_ERROR) throw cause;
-    throw new PoolError("UNSUPPORTED", "this server has no roles. MySQL has them from 8.0.", {
-      cause,
-    });
-  });
   const [place] = await select<Place>(client, WHERE_AND_WHO);
   // MariaDB takes NONE as the keyword, even in quotes.
   if (place?.role === null) throw invalid(`"${roles[0]}" cannot be the name of a role`);
@@ -180,8 +194,4 @@ function unlessRefused<T>(work: Promise<T>): Promise<T | undefined> {
     if (endsConnection(error) || isPermanent(error)) throw error;
     return undefined;
   });
-}
-
-function quote(name: string): string {
-  return quoteName(name, "`");
 }

@@ -4,6 +4,7 @@ import { readPem, tlsOptions } from "../../config/tls-settings.js";
 import type { MySqlSettings } from "../../config/url-settings.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { saveListeners, TCP_KEEPALIVE_MS } from "../driver-support.js";
+import { toCharset, toCharsetError } from "./charset.js";
 
 export type Mysql2 = Omit<typeof mysql2, "default">;
 
@@ -53,7 +54,11 @@ export async function openClient(
   signal: AbortSignal,
   onContact?: () => void,
 ): Promise<Client> {
-  const { flags = [], ...driverOptions } = request.driverOptions as mysql2.ConnectionOptions;
+  const {
+    flags = [],
+    charset = settings.charset,
+    ...driverOptions
+  } = request.driverOptions as mysql2.ConnectionOptions;
   const [mysql, password, ssl, serverPublicKey] = await Promise.all([
     loadMysql2(),
     request.password(),
@@ -61,13 +66,14 @@ export async function openClient(
     readPem("server's public key", settings.serverPublicKey),
   ]);
   signal.throwIfAborted();
+  const { ofLogin, setNames } = toCharset(charset, mysql.Charsets);
   const client = mysql.createConnection({
     ...request.host,
     user: request.user,
     password,
     database: settings.database,
     socketPath: settings.unixSocket,
-    charset: settings.charset,
+    charset: ofLogin,
     compress: settings.compress,
     allowPublicKeyRetrieval: settings.allowPublicKeyRetrieval,
     serverPublicKey,
@@ -91,7 +97,14 @@ export async function openClient(
   }) as Client;
   // Node checks a certificate against this name. mysql2 gives it none for an IP address.
   Object.assign(client.stream, { _host: request.host?.host });
-  return loggedIn(client, signal, onContact);
+  await loggedIn(client, signal, onContact);
+  if (setNames) {
+    await command(client, setNames).catch((error: mysql2.QueryError) => {
+      client.stream.destroy();
+      throw toCharsetError(error, charset!);
+    });
+  }
+  return client;
 }
 
 /** Waits for a new client's login. `signal` drops the socket whenever it aborts. */

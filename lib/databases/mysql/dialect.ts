@@ -6,6 +6,7 @@ import type { Statement } from "../../sql/text/statement.js";
 import { quoteName } from "../driver-support.js";
 import { SCHEMA_READ_ONLY } from "./error-kinds.js";
 import { NOT_READY } from "./errors.js";
+import { AUTOCOMMIT, NO_BACKSLASH_ESCAPES } from "./protocol/status.js";
 
 /**
  * What the server's own flag misses: user variables set in a query, and named locks.
@@ -14,8 +15,22 @@ import { NOT_READY } from "./errors.js";
 const STATEFUL =
   /:=|\bINTO ?@|(\b|_)(GET_LOCK|SERVICE_GET_\w+_LOCKS)\b|\bTEMPORARY\b|\bLAST_INSERT_ID ?\( ?[^ )]/;
 
-const COMMITS =
-  /^((CREATE|DROP)(?!( OR REPLACE)? TEMPORARY\b| PREPARE\b)|ALTER|TRUNCATE|RENAME|GRANT|REVOKE|LOCK|START|BEGIN(?! NOT ATOMIC)|(ANALYZE|CHECK|OPTIMIZE|REPAIR)( LOCAL| NO_WRITE_TO_BINLOG)? TABLES?|FLUSH|RESET|SET PASSWORD)\b/;
+/** How the statements start that commit an open transaction, on either server. */
+const COMMITTING = [
+  "(CREATE|DROP)(?!( OR REPLACE)? TEMPORARY\\b| PREPARE\\b)|ALTER|TRUNCATE|RENAME|IMPORT",
+  "CREATE( OR REPLACE)? TEMPORARY SEQUENCE",
+  "GRANT|REVOKE|SET (PASSWORD|DEFAULT ROLE)",
+  "BEGIN(?! NOT ATOMIC)|COMMIT|LOCK(?! INSTANCE)|BACKUP",
+  "(ANALYZE|CHECK|OPTIMIZE|REPAIR)( LOCAL| NO_WRITE_TO_BINLOG)? (TABLES?|VIEW)|(CACHE|LOAD) INDEX",
+  "START|STOP|CHANGE|FLUSH|RESET(?! PERSIST)|(UN)?INSTALL|CLONE|SHUTDOWN",
+];
+/** This commits only where autocommit was off. */
+const AUTOCOMMIT_ON = "SET\\b.*(?<![\\w@])(@@)?_?AUTOCOMMIT(?= ?:?=(?! ?(0|OFF|FALSE)\\b))";
+/** MariaDB's way to give one statement settings of its own. */
+const WITH_SETTINGS = "SET STATEMENT\\b((?!\\bFOR\\b).)*FOR ";
+
+const startsWith = (starts: string[]): RegExp =>
+  new RegExp(`^(${WITH_SETTINGS})?(${starts.join("|")})\\b`);
 
 /** Locking reads, sequences, and what tells of the session's earlier statements. */
 const NOT_REPEATABLE =
@@ -61,15 +76,19 @@ function sessionEffect(code: string): SessionEffect | undefined {
   return name === undefined ? undefined : { name };
 }
 
+export function quote(name: string): string {
+  return quoteName(name, "`");
+}
+
 export const dialect: Dialect = {
   syntax: { mysql: true, backticks: true, backslashIn: `'"` },
   isolationLevels: ["read uncommitted", "read committed", "repeatable read", "serializable"],
   bindsArrays: false,
   maxValues: 65_535,
   noRows: "SELECT NULL FROM DUAL WHERE 1 = 0",
-  quoteName: (name) => quoteName(name, "`"),
+  quoteName: quote,
   releasesSavepoints: true,
-  commitsImplicitly: COMMITS,
+  commitsImplicitly: startsWith(COMMITTING),
   placeholder: () => "?",
   leavesState: (code) => STATEFUL.test(code),
   mayCallRoutine,
@@ -88,6 +107,17 @@ export const literalBackslashDialect: Dialect = {
   ...dialect,
   syntax: { ...dialect.syntax, backslashIn: "" },
 };
+
+const [withoutAutocommit, literalWithoutAutocommit] = [dialect, literalBackslashDialect].map(
+  (base) => ({ ...base, commitsImplicitly: startsWith([...COMMITTING, AUTOCOMMIT_ON]) }),
+);
+
+/** The dialect of a session with these status flags. */
+export function dialectFor(status: number): Dialect {
+  const isLiteral = status & NO_BACKSLASH_ESCAPES;
+  if (status & AUTOCOMMIT) return isLiteral ? literalBackslashDialect : dialect;
+  return isLiteral ? literalWithoutAutocommit! : withoutAutocommit!;
+}
 
 const routineCallers = new WeakMap<Statement, boolean>();
 

@@ -86,7 +86,7 @@ export class MySqlLink implements Link {
   static connect(settings: MySqlSettings, request: ConnectRequest): Promise<MySqlLink> {
     const open: Open = (signal, overrides, onContact) =>
       openClient({ ...settings, ...overrides }, request, signal, onContact);
-    return MySqlLink.through(open, request, [], ["time_zone = '+00:00'"]);
+    return MySqlLink.through(open, request, [], ["time_zone = '+00:00'"], settings.database);
   }
 
   /**
@@ -98,10 +98,13 @@ export class MySqlLink implements Link {
     request: ConnectRequest,
     ofLogin: string[],
     needed: string[] = [],
+    database?: string,
   ): Promise<MySqlLink> {
-    const client = await open(request.signal, {}, () => request.onContact?.());
+    const roles = rolesOf(request);
+    const overrides = database && roles.length > 0 ? { database: undefined } : {};
+    const client = await open(request.signal, overrides, () => request.onContact?.());
     try {
-      const found = await Baseline.establish(client, rolesOf(request), { ofLogin, needed });
+      const found = await Baseline.establish(client, { roles, database, ofLogin, needed });
       return new MySqlLink(await loadMysql2(), client, found, open, request);
     } catch (error) {
       client.stream.destroy();
@@ -214,7 +217,7 @@ export class MySqlLink implements Link {
     config.pipelining = Number.MAX_SAFE_INTEGER;
     stream.cork();
     try {
-      const working = work();
+      const working = this.#status.afterGroup(work());
       // After mysql2's own tick, in which it writes all but the first.
       process.nextTick(() => stream.uncork());
       return await working;
@@ -228,6 +231,7 @@ export class MySqlLink implements Link {
     this.#sender.dropStale(statement);
     try {
       const result = await work((sent) => {
+        this.#status.sent++;
         if (this.client.config.pipelining) this.#texts.set(sent, statement.text);
       });
       await this.#status.succeeded(statement);
@@ -323,6 +327,7 @@ export class MySqlLink implements Link {
   }
 
   readonly #watch = (sent: Query): void => {
+    this.#status.sent++;
     if (this.#reading.utcDates) sent.on("fields", readTimestamps);
   };
 

@@ -4,16 +4,18 @@ import type { Dialect } from "../../sql/driver.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { type Client, command } from "./client.js";
 import { explainCollations, mixesCollations } from "./collations.js";
-import { callsRoutine, dialect, literalBackslashDialect } from "./dialect.js";
+import { callsRoutine, dialectFor } from "./dialect.js";
 import { endsConnection, toSqlError } from "./errors.js";
 import { onStateChange } from "./protocol/state-changes.js";
-import { AUTOCOMMIT, IN_TRANSACTION, NO_BACKSLASH_ESCAPES, readStatus } from "./protocol/status.js";
+import { AUTOCOMMIT, IN_TRANSACTION, queueNoOp, readStatus } from "./protocol/status.js";
 import type { Server } from "./server.js";
 
 /** Follows the flags that come with the server's replies, and asks where a reply has none. */
 export class SessionStatus {
   /** Whether the session has, or may have, changed. Cleared from outside. */
   changed = false;
+  /** How many statements have gone to the client. Counted from outside. */
+  sent = 0;
 
   /** @param isTracked - Whether the server itself answers, and flags changes of state. */
   constructor(
@@ -26,7 +28,7 @@ export class SessionStatus {
   }
 
   get dialect(): Dialect {
-    return this.client.serverStatus & NO_BACKSLASH_ESCAPES ? literalBackslashDialect : dialect;
+    return dialectFor(this.client.serverStatus);
   }
 
   get inTransaction(): boolean {
@@ -40,6 +42,20 @@ export class SessionStatus {
   async read(): Promise<void> {
     // A proxy answers a ping by itself, so there it takes a statement.
     await (this.isTracked ? readStatus(this.client) : command(this.client, "DO 0"));
+  }
+
+  /**
+   * Finds out whether a group of statements, just queued, changes the session's state. Any read may,
+   * through a view, and MySQL tells only in the next reply that has no rows.
+   */
+  async afterGroup<T>(group: Promise<T>): Promise<T> {
+    if (this.server.isMariaDb) return group;
+    const { sent } = this;
+    const inDoubt = (): unknown => (this.changed = true);
+    const [result] = await Promise.all([group, queueNoOp(this.client).catch(inDoubt)]);
+    // A statement that had to be prepared went out late.
+    if (this.sent > sent) await this.read().catch(inDoubt);
+    return result;
   }
 
   /** Finds out whether a stored function has changed the session's state. */

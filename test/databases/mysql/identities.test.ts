@@ -5,6 +5,7 @@ import { useDatabase, usePool } from "../../support/fixtures.js";
 
 // MySQL 5.7 has none.
 const hasRoles = sharedServerVersion("mysql").major >= 8;
+const isMySql8 = hasRoles && sharedServerVersion("mysql").flavour !== "mariadb";
 const quote = (name: string) => `\`${name.replaceAll("`", "``")}\``;
 
 /** Two accounts with no rights to `secrets`, and a role with them, whose name needs quoting. */
@@ -28,7 +29,7 @@ async function setUp() {
     if (hasRoles) await db.admin(`DROP ROLE ${quote(role)}`);
   });
   const url = Object.assign(new URL(db.url), { username: app, password: `${app}-pw` }).href;
-  return { url, app, guest, role, pool: usePool(url, { poolType: "HETEROGENEOUS", max: 1 }) };
+  return { db, url, app, guest, role, pool: usePool(url, { poolType: "HETEROGENEOUS", max: 1 }) };
 }
 
 const whoAmI = async (it: Connection) =>
@@ -80,6 +81,60 @@ test.runIf(hasRoles)("a role that a borrower takes on ends with the lease", asyn
     expect(await seesSecrets(connection)).toBe(true);
   });
   expect([await pool.use(seesSecrets), pool.stats().created]).toEqual([false, 1]);
+});
+
+test.runIf(hasRoles)("a role may be the only one with a right to the database", async () => {
+  const { db, pool, app, role } = await setUp();
+  await db.admin(`REVOKE SELECT ON notes FROM ${quote(app)}`);
+  for (const sql of ["SET @a = 1", "SET ROLE NONE", "USE information_schema", "DO 0"]) {
+    await using connection = await pool.grab({ roles: [role] });
+    expect(await seesSecrets(connection)).toBe(true);
+    await connection.execute(sql);
+  }
+  expect(pool.stats().created).toBe(1);
+  await expect(pool.grab()).rejects.toMatchObject({ cause: { errno: 1044 } });
+});
+
+test.runIf(hasRoles)(
+  "an @ is part of a role's name, or on MySQL comes before its host",
+  async () => {
+    const { db, pool, app } = await setUp();
+    const roles = [[`${app}@team`, quote(`${app}@team`)]];
+    if (isMySql8) roles.push([`r${app}@localhost`, `r${app}@localhost`]);
+    for (const [name, inSql] of roles) {
+      await db.admin(`CREATE ROLE ${inSql}`);
+      onTestFinished(async () => void (await db.admin(`DROP ROLE ${inSql}`)));
+      await db.admin(`GRANT SELECT ON secrets TO ${inSql}`);
+      await db.admin(`GRANT ${inSql} TO ${quote(app)}`);
+      await pool.use((it) => it.execute("SET ROLE NONE"), { roles: [name!] });
+      expect(await pool.use(seesSecrets, { roles: [name!] })).toBe(true);
+    }
+    expect(pool.stats().created).toBe(roles.length);
+  },
+);
+
+test.runIf(isMySql8)("a resource group that a borrower joins ends with the lease", async () => {
+  const { db, pool, app, role } = await setUp();
+  await db.admin(`CREATE RESOURCE GROUP ${app} TYPE = USER`);
+  onTestFinished(async () => void (await db.admin(`DROP RESOURCE GROUP ${app} FORCE`)));
+  await db.admin(`GRANT RESOURCE_GROUP_USER ON *.* TO ${quote(role)}`);
+  const groupOf = async (it: Connection) => {
+    const [{ id }] = await it.query("SELECT CONNECTION_ID() AS id");
+    const sql =
+      "SELECT resource_group AS g FROM performance_schema.threads WHERE processlist_id = ?";
+    return (await db.admin(sql, [id]))[0]!.g;
+  };
+  // The session has the right from the start, or only while its borrower has the role.
+  for (const options of [{ roles: [role] }, {}]) {
+    await pool.use((it) => it.execute("SET @a = 1"), options);
+    await pool.use(async (it) => {
+      await it.execute(`SET ROLE ${quote(role)}`);
+      await it.execute(`SET RESOURCE GROUP ${app}`);
+      expect(await groupOf(it)).toBe(app);
+    }, options);
+    expect(await pool.use(groupOf, options)).toBe("USR_default");
+  }
+  expect(pool.stats().created).toBe(2);
 });
 
 test("a role that is not granted fails at once, and its name stays data", async () => {

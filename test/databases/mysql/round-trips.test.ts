@@ -59,7 +59,7 @@ test("a batch of 200 inserts, and one of 200 updates", async () => {
 });
 
 test.each([
-  [false, isMariaDb ? 4 : 8],
+  [false, isMariaDb ? 4 : 5],
   [true, 2],
 ])("a select that changes the tag, with tagsOverwrite %s", async (tagsOverwrite, expected) => {
   const { pool, count } = await useCounted({ applyTag, tagsOverwrite });
@@ -73,7 +73,7 @@ test("a borrower sets a variable, and the next selects", async () => {
     await pool.use((c) => c.execute("SET @tenant = 1"));
     expect(await pool.query(SELECT, [1])).toEqual([{ v: 1, tenant: null }]);
   };
-  expect(await countAgain(work)).toBe(isMariaDb ? 3 : 7);
+  expect(await countAgain(work)).toBe(isMariaDb ? 3 : 4);
 });
 
 test("a session's first statement fails as any other does", async () => {

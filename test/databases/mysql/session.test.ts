@@ -386,7 +386,8 @@ test.each([
   const read = "SELECT SQL_CALC_FOUND_ROWS SOUNDEX(id), YEAR('x') FROM t LIMIT 2";
   const counts = "SELECT FOUND_ROWS() AS found, ROW_COUNT() AS changed";
   expect(await after(read, counts)).toEqual([{ found: 3, changed: -1 }]);
-  expect((await after(read, "SHOW WARNINGS"))[0]).toMatchObject({ Code: 1292 });
+  // MySQL 8 first warns that SQL_CALC_FOUND_ROWS is deprecated.
+  expect((await after(read, "SHOW WARNINGS")).at(-1)).toMatchObject({ Code: 1292 });
   await connection.execute("START TRANSACTION");
   const failing = "INSERT INTO t VALUES (1)";
   expect(await after(failing, counts)).toMatchObject([{ changed: -1 }]);

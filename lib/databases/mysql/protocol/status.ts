@@ -38,6 +38,19 @@ export function readStatus(client: Client): Promise<number> {
   return call((done) => queue.addCommand(new ReadStatus(done)));
 }
 
+/** Gets the flags in the same round trip as the statements in mysql2's pipeline. */
+export function queueNoOp(client: Client): Promise<void> {
+  const queue = client as unknown as {
+    constructor: { createQuery(sql: string, values: [], done: unknown, config: object): object };
+    addCommand(command: object): void;
+  };
+  return call((done) => {
+    const command = queue.constructor.createQuery("DO 0", [], done, client.config);
+    // By itself, mysql2 would send it only when all the rest have their answers.
+    queue.addCommand(Object.assign(command, { _pipelinable: true }));
+  });
+}
+
 /**
  * A ping's reply has the flags, but leaves ROW_COUNT() at 0. Setting an option to the value that it
  * has then makes that -1 again, as it is after a query or an error.
