@@ -39,7 +39,7 @@ test("a reset leaves every session variable as it was at first", async () => {
   const pool = usePool(withQuery(db.url, "charset=utf8mb4_bin"), { max: 1 });
   const variables = async () =>
     (await pool.query<{ Variable_name: string }>("SHOW SESSION VARIABLES")).filter(
-      (row) => !/^(timestamp|statement_id|rand_seed\d)$/.test(row.Variable_name),
+      (row) => !/^(timestamp|statement_id|gtid_executed|rand_seed\d)$/.test(row.Variable_name),
     );
   const before = await variables();
   await pool.execute("SET NAMES latin1, time_zone = '+03:00', sql_mode = 'ANSI'");

@@ -120,7 +120,9 @@ test("the queue's length counts each waiting read", async () => {
   await untilShared(pool.grabpool, read);
   const { calls } = await asGroup(() => ({ all: Promise.all(times(40, read)), queued: queued() }));
   await calls.all;
-  expect([calls.queued, queued()]).toEqual([40, 0]);
+  expect(calls.queued).toBe(40);
+  // Reads that a slow server has had sent again may still be in the queue.
+  await expect.poll(queued, { timeout: 10_000 }).toBe(0);
 });
 
 test("a read that waits for a lock holds up no other, and keeps its connection", async () => {
