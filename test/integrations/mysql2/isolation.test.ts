@@ -61,3 +61,21 @@ test("no command gets past the pool", async () => {
   expect(() => Object(connection).createBinlogStream({})).toThrow("createConnection");
   expect(await one(connection, "SELECT 1")).toBe(1);
 });
+
+test("a transaction costs a reset only if its trigger has set a variable", async () => {
+  let setups = 0;
+  const { pool, db } = await useDropIn({}, { setup: () => void setups++ });
+  await db.admin(
+    "CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW IF NEW.id = 2 THEN SET @a = 1; END IF",
+  );
+  const insert = async (id: number) => {
+    const connection = await pool.getConnection();
+    await connection.beginTransaction();
+    await connection.execute("INSERT INTO t (id) VALUES (?)", [id]);
+    await connection.commit();
+    connection.release();
+    return [await one(pool, "SELECT @a"), setups];
+  };
+  expect(await insert(1)).toEqual([null, 1]);
+  expect(await insert(2)).toEqual([null, 2]);
+});
