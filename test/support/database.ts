@@ -28,10 +28,18 @@ export interface TestDatabase {
   drop(): Promise<void>;
 }
 
+interface Process {
+  Id: number;
+  db: string | null;
+  Command: string;
+  State: string | null;
+  Info: string | null;
+}
+
 interface Dialect {
   create(name: string): string;
   drop(name: string): string;
-  sessions: string;
+  sessions(server: RawConnection, name: string, adminId: number): Promise<Session[]>;
   kill(server: RawConnection, id: number): Promise<unknown>;
 }
 
@@ -39,10 +47,18 @@ const dialects: Record<ServerKind, Dialect> = {
   mysql: {
     create: (name) => `CREATE DATABASE ${name} CHARACTER SET utf8mb4`,
     drop: (name) => `DROP DATABASE IF EXISTS ${name}`,
-    // On 5.7, an idle session that is killed just as another connects can stay listed, with no socket.
-    sessions: `SELECT ID AS id, INFO AS query FROM information_schema.PROCESSLIST
-      WHERE DB = ? AND ID <> ? AND NOT (VERSION() LIKE '5.7.%' AND COMMAND = 'Killed' AND STATE <=> '')
-      ORDER BY ID`,
+    async sessions(server, name, adminId) {
+      // MySQL 9 fails to read information_schema.PROCESSLIST while any statement in it has an emoji.
+      const all = await server.query<Process>("SHOW FULL PROCESSLIST");
+      // On 5.7, an idle session that is killed just as another connects can stay listed, with no socket.
+      const isOld =
+        (await server.query("SELECT 1 FROM DUAL WHERE VERSION() LIKE '5.7.%'")).length > 0;
+      return all
+        .filter(({ Id, db }) => db === name && Number(Id) !== adminId)
+        .filter(({ Command, State }) => !(isOld && Command === "Killed" && State === ""))
+        .map(({ Id, Info }) => ({ id: Number(Id), query: Info }))
+        .sort((a, b) => a.id - b.id);
+    },
     kill: (server, id) =>
       server.query("KILL CONNECTION ?", [id]).catch((error) => {
         if (error.code !== "ER_NO_SUCH_THREAD") throw error;
@@ -51,9 +67,13 @@ const dialects: Record<ServerKind, Dialect> = {
   postgres: {
     create: (name) => `CREATE DATABASE ${name} TEMPLATE template0 ENCODING 'UTF8'`,
     drop: (name) => `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`,
-    sessions: `SELECT pid AS id, CASE WHEN state = 'active' THEN query END AS query
+    sessions: (server, name, adminId) =>
+      server.query<Session>(
+        `SELECT pid AS id, CASE WHEN state = 'active' THEN query END AS query
       FROM pg_stat_activity WHERE datname = $1 AND pid <> $2 AND backend_type = 'client backend'
       ORDER BY backend_start`,
+        [name, adminId],
+      ),
     kill: (server, id) => server.query("SELECT pg_terminate_backend($1)", [id]),
   },
 };
@@ -96,7 +116,7 @@ export async function createDatabase(
     throw error;
   }
 
-  const sessions = () => server.query<Session>(dialect.sessions, [name, admin.id]);
+  const sessions = () => dialect.sessions(server, name, admin.id);
 
   async function kill(id: number) {
     await dialect.kill(server, id);

@@ -16,14 +16,14 @@ export const IDENTITY = `CONNECTION_ID() AS id, VERSION() AS version,
   CONCAT_WS(' ', @@hostname, @@port, @@server_id, RIGHT(UUID(), 12)) AS name,
   GREATEST(@@max_allowed_packet, @@net_buffer_length) AS packetLimit`;
 
+const THREADS = "SELECT @@thread_handling AS threads";
 const NO_SUCH_THREAD = 1094;
 const WRITING = /^(Writing to net|Sending to client)$/;
 
 interface Process {
-  id: number;
-  command: string;
-  state: string | null;
-  threads: string;
+  Id: number;
+  Command: string;
+  State: string | null;
 }
 
 /** The server behind one connection, and what can be relied on there. */
@@ -77,17 +77,14 @@ export class Server {
   /** Asks through `client`, which is this server's connection, what other sessions are doing. */
   async inquire(client: Client, others: readonly Server[]): Promise<Activity[]> {
     const ids = others.map((other) => (this.sharesIdsWith(other) ? other.sessionId : undefined));
-    const known = ids.filter((id) => id !== undefined);
-    if (known.length === 0) return ids.map(() => "unknown");
-    const processes = await select<Process>(
-      client,
-      `SELECT ID AS id, COMMAND AS command, STATE AS state, @@thread_handling AS threads
-        FROM information_schema.PROCESSLIST WHERE ID IN (${known.join()})`,
-    );
+    if (ids.every((id) => id === undefined)) return ids.map(() => "unknown");
+    // MySQL 9 fails to read information_schema.PROCESSLIST while any statement in it has an emoji.
+    const processes = await select<Process>(client, "SHOW PROCESSLIST");
+    const [settings] = await select<{ threads: string }>(client, THREADS);
     return Promise.all(
       ids.map(async (id) => {
-        const process = processes.find((candidate) => Number(candidate.id) === id);
-        if (process) return activityOf(process);
+        const process = processes.find((candidate) => Number(candidate.Id) === id);
+        if (process) return activityOf(process, settings!.threads);
         return id !== undefined && (await this.#isGone(client, id)) ? "stalled" : "unknown";
       }),
     );
@@ -103,7 +100,7 @@ export class Server {
   }
 }
 
-function activityOf({ command, state, threads }: Process): Activity {
+function activityOf({ Command: command, State: state }: Process, threads: string): Activity {
   if (command !== "Sleep") return WRITING.test(state ?? "") ? "stalled" : "working";
   // In a thread pool, a statement that waits for a thread looks like none.
   return threads === "one-thread-per-connection" ? "stalled" : "unknown";

@@ -36,7 +36,7 @@ test("a session is stalled if it is idle or gone, and working while it runs a st
   const [busy, asker] = [await useLink(db.url), await useLink(db.url)];
   relay.drop();
   await db.kill(idOf(gone));
-  for (const link of [idle, gone, busy]) start(link, "SELECT SLEEP(60)");
+  for (const link of [idle, gone, busy]) start(link, "SELECT SLEEP(60), '😀' AS v");
   await expect
     .poll(() => asker.inquire([idle, gone, busy]), patiently)
     .toEqual(["stalled", "stalled", "working"]);
