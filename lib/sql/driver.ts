@@ -22,6 +22,8 @@ export interface Dialect {
   readonly syntax: Syntax;
   readonly isolationLevels: readonly IsolationLevel[];
   readonly bindsArrays: boolean;
+  /** Whether an array of numbers may be a vector. The link refuses it where it is not. */
+  readonly bindsVectors?: boolean;
   readonly releasesSavepoints: boolean;
   /** Matches the scanner's code of statements that commit an open transaction without saying so. */
   readonly commitsImplicitly?: RegExp;

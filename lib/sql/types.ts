@@ -1,4 +1,4 @@
-/** A value that can be bound to a `?`. Only PostgreSQL takes arrays. */
+/** A value that can be bound to a `?`. Only PostgreSQL, and MySQL's `VECTOR`, take arrays. */
 export type SqlValue =
   null | boolean | number | bigint | string | Date | Uint8Array | readonly SqlValue[];
 

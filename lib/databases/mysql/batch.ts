@@ -4,9 +4,12 @@ import type { BatchProgress } from "../../sql/driver.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { ExecuteResult, SqlValue } from "../../sql/types.js";
 import { ignore } from "../../support/timers.js";
+import { totalLength } from "./binding/binder.js";
+import { hasLiteral, inQuotes, toLiteral, withLiterals } from "./binding/literals.js";
+import type { Placeholders } from "./binding/placeholders.js";
 import { type Client, select } from "./client.js";
 import { canMerge, type PlainInsert, toPlainInsert } from "./plain-insert.js";
-import { utf8Literal } from "./protocol/execute-immediate.js";
+import { hasValidYear } from "./protocol/execute-packet.js";
 import { runScript } from "./protocol/script.js";
 import { STATE_CHANGED } from "./protocol/status.js";
 import { together } from "./protocol/together.js";
@@ -16,6 +19,8 @@ import type { Server } from "./server.js";
 // merely sent ahead would run on, and after a deadlock each would commit. MariaDB's bulk command
 // tells neither which row failed nor the last key, and takes one type for each column.
 
+/** A statement may end with a comment. */
+const SEPARATOR = "\n;";
 const SCRIPT_BYTES = 4_000_000;
 /** A kill that falls between two statements is lost, so a script must be short. */
 const SCRIPT_STATEMENTS = 1000;
@@ -46,31 +51,28 @@ interface Part {
   readonly rows: number;
 }
 
-/** Whether it is a write that gives no rows, and reads the same in any character set. */
-export function fitsScript({ text, changesState }: Statement, server: Server): boolean {
-  // MySQL has no way to bind values in a script. They can only go straight into columns.
-  if (!server.executesImmediately) return !server.remembersTypes && !!toPlainInsert(text);
-  const isWrite = /^\s*(INSERT|UPDATE|DELETE|REPLACE)\b/i.test(text);
-  return isWrite && !changesState && !/RETURNING|[\u0080-\uffff]/i.test(text);
+/** Whether it is one write that gives no rows, and sure to end where its text does. */
+export function fitsScript(statement: Statement, placeholders: Placeholders): boolean {
+  const { text, changesState } = statement;
+  if (changesState || !placeholders.certain || placeholders.holdsSeveral) return false;
+  return /^\s*(INSERT|UPDATE|DELETE|REPLACE)\b/i.test(text) && !/RETURNING/i.test(text);
 }
 
 /** One run of a batch, inside a transaction. */
 export class Batch {
   readonly #total: ExecuteResult = { rowsChanged: 0, lastRowId: null };
   readonly #insert: PlainInsert | undefined;
-  readonly #execute: string;
   /** Whether rows are known to be safe to send many to a statement. */
   #merges = false;
 
   constructor(
     private readonly link: BatchLink,
     private readonly statement: Statement,
+    private readonly placeholders: Placeholders,
     private readonly rows: readonly (readonly SqlValue[])[],
     private readonly progress: BatchProgress,
   ) {
     this.#insert = toPlainInsert(statement.text);
-    const using = statement.parameterCount > 0 ? " USING " : "";
-    this.#execute = `EXECUTE IMMEDIATE ${utf8Literal(statement.text)}${using}`;
   }
 
   async run(): Promise<ExecuteResult> {
@@ -125,10 +127,9 @@ export class Batch {
   }
 
   #single(at: number, room: number): Part | undefined {
-    const values = this.#literals(at, room);
-    if (values === undefined) return undefined;
-    const sql = this.#insert ? `${this.#insert.head}(${values})` : this.#execute + values;
-    const bytes = Buffer.byteLength(sql) + 1;
+    if (!this.#hasLiterals(at, room)) return undefined;
+    const sql = withLiterals(this.placeholders, this.rows[at]!, inQuotes);
+    const bytes = Buffer.byteLength(sql) + SEPARATOR.length;
     return bytes <= room ? { sql, bytes, rows: 1 } : undefined;
   }
 
@@ -142,30 +143,30 @@ export class Batch {
     let sql = `${KEEPING_CONDITIONS} ${this.#insert!.head}`;
     let at = from;
     for (; at < end; at++) {
-      const values = this.#literals(at, room);
+      if (!this.#hasLiterals(at, room)) break;
+      const values = this.rows[at]!.map((value) => toLiteral(value, inQuotes)).join();
       // A unit of a string takes at most three bytes.
-      if (values === undefined || 3 * (sql.length + values.length + 4) > room) break;
+      if (3 * (sql.length + values.length + 4) > room) break;
       sql += `${at === from ? "" : ","}(${values})`;
     }
-    return at - from > 1 ? { sql, bytes: Buffer.byteLength(sql) + 1, rows: at - from } : undefined;
+    return at - from > 1
+      ? { sql, bytes: Buffer.byteLength(sql) + SEPARATOR.length, rows: at - from }
+      : undefined;
   }
 
-  #literals(at: number, room: number): string | undefined {
-    let text = "";
-    for (const value of this.rows[at]!) {
-      // In a text column, MySQL drops the fraction of a bound time, and keeps that of a literal.
-      if (!this.link.server.isMariaDb && isDate(value) && value.getUTCMilliseconds())
-        return undefined;
-      if (!hasLiteral(value, room - text.length)) return undefined;
-      text += text === "" ? utf8Literal(value) : `,${utf8Literal(value)}`;
-    }
-    return text;
+  /** Whether literals that may fit in `room` can stand for a row's values. */
+  #hasLiterals(at: number, room: number): boolean {
+    const row = this.rows[at]!;
+    const { positions } = this.placeholders;
+    const isWritable = (value: SqlValue, i: number): boolean =>
+      isDate(value) ? hasValidYear(value) : hasLiteral(value, positions[i]!);
+    return totalLength(row) < room && row.every(isWritable);
   }
 
   async #send(parts: Part[]): Promise<void> {
     let done = 0;
     try {
-      await runScript(this.link.client, parts.map(({ sql }) => sql).join(";"), (result) => {
+      await runScript(this.link.client, parts.map(({ sql }) => sql).join(SEPARATOR), (result) => {
         const { rows } = parts[done++]!;
         // The server flags SET STATEMENT, though it leaves nothing. No merged insert runs a trigger.
         if (rows > 1) this.link.client.serverStatus &= ~STATE_CHANGED;
@@ -190,11 +191,4 @@ export class Batch {
     this.#total.lastRowId = lastRowId ?? this.#total.lastRowId;
     this.progress.index += rows;
   }
-}
-
-/** Whether a literal of about `room` can stand for it exactly. */
-function hasLiteral(value: SqlValue, room: number): boolean {
-  if (typeof value === "bigint") return value >= -(2n ** 63n) && value < 2n ** 64n;
-  if (isDate(value)) return value.getUTCFullYear() >= 1 && value.getUTCFullYear() <= 9999;
-  return typeof value === "string" || ArrayBuffer.isView(value) ? value.length < room : true;
 }

@@ -14,7 +14,9 @@ interface CursorOwner {
   /** Whether the statement may be stopped before its end. */
   readonly stoppable: boolean;
   /** Sends the statement with no callback, so that it emits its rows. */
-  start(listen: (command: Query) => void): Promise<void>;
+  start(listen: (command: Query) => void, asLiterals: boolean): Promise<void>;
+  /** Whether the statement has not run, and would with its values as literals. */
+  wantsLiterals(error: QueryError): boolean;
   /** Notes how the statement ended, and gives the error to throw, if any. */
   ended(error: QueryError | undefined): Promise<Error | undefined>;
   cancel(): Promise<void>;
@@ -73,16 +75,22 @@ export class MySqlCursor implements Cursor {
   async #stream(): Promise<Error | undefined> {
     let failure: QueryError | undefined;
     try {
-      await new Promise<void>((resolve, reject) => {
-        this.#interrupt = reject;
-        this.owner.start((command) => this.#listen(command, resolve, reject)).catch(reject);
-      });
+      await this.#run(false).catch((error: QueryError) =>
+        !this.#fields && this.owner.wantsLiterals(error) ? this.#run(true) : Promise.reject(error),
+      );
     } catch (error) {
       failure = error as QueryError;
     }
     this.#end = { error: await this.owner.ended(failure) };
     this.#wake?.();
     return this.#end.error;
+  }
+
+  #run(asLiterals: boolean): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#interrupt = reject;
+      this.owner.start((sent) => this.#listen(sent, resolve, reject), asLiterals).catch(reject);
+    });
   }
 
   #listen(command: Query, resolve: () => void, reject: (error: unknown) => void): void {

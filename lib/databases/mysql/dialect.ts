@@ -84,6 +84,7 @@ export const dialect: Dialect = {
   syntax: { mysql: true, backticks: true, backslashIn: `'"` },
   isolationLevels: ["read uncommitted", "read committed", "repeatable read", "serializable"],
   bindsArrays: false,
+  bindsVectors: true,
   maxValues: 65_535,
   noRows: "SELECT NULL FROM DUAL WHERE 1 = 0",
   quoteName: quote,

@@ -17,6 +17,7 @@ import { ignore } from "../../support/timers.js";
 import { rolesOf, untilClosed } from "../driver-support.js";
 import { Baseline } from "./baseline.js";
 import { Batch, type BatchLink, fitsScript } from "./batch.js";
+import { placeholdersOf } from "./binding/placeholders.js";
 import { killQuery } from "./cancel.js";
 import {
   type Client,
@@ -30,9 +31,11 @@ import {
 } from "./client.js";
 import { MySqlCursor } from "./cursor.js";
 import { NOT_READY } from "./errors.js";
+import { decodeOutText } from "./out-parameters.js";
+import { forgetEarlierTypes } from "./protocol/driver-statements.js";
 import { Executions } from "./protocol/execute.js";
 import { together } from "./protocol/together.js";
-import { type OnSent, Sender } from "./sender.js";
+import { type OnSent, Sender, wantsLiterals } from "./sender.js";
 import type { Server } from "./server.js";
 import { SessionStatus } from "./session-status.js";
 import { StatementCache } from "./statement-cache.js";
@@ -53,8 +56,6 @@ export class MySqlLink implements Link {
   readonly #statements: StatementCache;
   readonly #sender: Sender;
   readonly #ended = new AbortController();
-  /** The text that others' overlapping commands had before the client put their values in. */
-  readonly #texts = new WeakMap<object, string>();
   #cursor: MySqlCursor | undefined;
 
   private constructor(
@@ -71,14 +72,16 @@ export class MySqlLink implements Link {
     this.#request = request;
     this.#reading = forQuery(client.config);
     this.#statements = new StatementCache(client, server, this.#ended.signal);
+    this.#status = new SessionStatus(client, server, !!baseline, (error) => this.#lose(error));
     this.#sender = new Sender(
       client,
       server,
+      this.#status,
       this.#executions,
       this.#statements,
       !!baseline?.overlaps,
     );
-    this.#status = new SessionStatus(client, server, !!baseline, (error) => this.#lose(error));
+    if (server.fixesTypes) forgetEarlierTypes(client);
     client.on("error", (error) => this.#lose(error));
     client.stream.on("close", () => this.#lose(new Error("the socket closed")));
   }
@@ -156,7 +159,9 @@ export class MySqlLink implements Link {
   get running(): string | undefined {
     const command = this.client._command;
     if (!command) return undefined;
-    return this.#texts.get(command) ?? command.statement?.query ?? command.query ?? command.sql;
+    return (
+      this.#sender.texts.get(command) ?? command.statement?.query ?? command.query ?? command.sql
+    );
   }
 
   get resettable(): boolean {
@@ -176,11 +181,13 @@ export class MySqlLink implements Link {
     return paused().map((now, i) => (now || before[i] ? undefined : found?.[i]) ?? "unknown");
   }
 
-  run(statement: Statement, params: readonly SqlValue[]): Promise<Outcome> {
+  run(statement: Statement, values: readonly SqlValue[], asLiterals = false): Promise<Outcome> {
     if (statement.changesState) this.#sender.dropStale(statement);
     return new Promise((resolve, reject) => {
       const reading = this.#reading;
       const reply: Reply = (error, result, fields) => {
+        if (error && !asLiterals && wantsLiterals(statement, error))
+          return resolve(this.run(statement, values, true));
         if (error) return void this.#status.failed(error, statement).then(reject);
         let outcome: Outcome;
         try {
@@ -188,9 +195,13 @@ export class MySqlLink implements Link {
         } catch (unreadable) {
           return reply(unreadable as QueryError);
         }
-        resolve(this.#status.succeeded(statement)?.then(() => outcome) ?? outcome);
+        const decoding = statement.kind === "other" && decodeOutText(this.client, result, fields);
+        const pending = decoding ? this.#guard(decoding) : this.#status.succeeded(statement);
+        resolve(pending?.then(() => outcome) ?? outcome);
       };
-      this.#sender.send(statement, params, reading, this.#watch, reply)?.catch(reply);
+      this.#sender
+        .send({ statement, values, reading, onSent: this.#watch, reply, asLiterals })
+        ?.catch(reply);
     });
   }
 
@@ -200,14 +211,15 @@ export class MySqlLink implements Link {
     progress: BatchProgress,
   ): Promise<ExecuteResult> | undefined {
     const canScript = this.#baseline?.overlaps && this.#executions.writesRequest(statement);
-    if (!canScript || rows.length < 2 || !fitsScript(statement, this.#server)) return undefined;
+    const placeholders = placeholdersOf(statement, this.dialect.syntax);
+    if (!canScript || rows.length < 2 || !fitsScript(statement, placeholders)) return undefined;
     const link: BatchLink = {
       client: this.client,
       server: this.#server,
       run: (values) => this.run(statement, values),
       failed: (error) => this.#status.failed(error, statement),
     };
-    return new Batch(link, statement, rows, progress).run();
+    return new Batch(link, statement, placeholders, rows, progress).run();
   }
 
   /** Asked for at the login, mysql2's pipelining would rule out LOAD DATA LOCAL, and reach `raw`. */
@@ -232,7 +244,7 @@ export class MySqlLink implements Link {
     try {
       const result = await work((sent) => {
         this.#status.sent++;
-        if (this.client.config.pipelining) this.#texts.set(sent, statement.text);
+        if (this.client.config.pipelining) this.#sender.texts.set(sent, statement.text);
       });
       await this.#status.succeeded(statement);
       return result;
@@ -246,12 +258,14 @@ export class MySqlLink implements Link {
     this.#baseline?.keep(sql);
   }
 
-  openCursor(statement: Statement, params: readonly SqlValue[]): Cursor {
+  openCursor(statement: Statement, values: readonly SqlValue[]): Cursor {
     this.#sender.dropStale(statement);
     return (this.#cursor = new MySqlCursor({
       client: this.client,
       stoppable: statement.kind === "read" && this.#server.sessionId !== undefined,
-      start: async (listen) => this.#sender.send(statement, params, FOR_CURSOR, listen),
+      start: async (onSent, asLiterals) =>
+        this.#sender.send({ statement, values, reading: FOR_CURSOR, onSent, asLiterals }),
+      wantsLiterals: (error) => wantsLiterals(statement, error),
       ended: async (error) => {
         this.#cursor = undefined;
         if (error) return this.#status.failed(error, statement);
@@ -261,10 +275,10 @@ export class MySqlLink implements Link {
     }));
   }
 
-  async prepare(statement: Statement): Promise<void> {
-    if (statement.parameterCount === 0) return;
-    this.#executions.checkText(statement.text);
-    await this.#guard(this.#statements.prepare(statement, undefined, ignore));
+  async prepare({ text, parameterCount }: Statement): Promise<void> {
+    if (parameterCount === 0 || this.#statements.get(text)) return;
+    this.#executions.checkText(text);
+    await this.#guard(this.#statements.prepare(text, text, ignore));
   }
 
   async begin({ isolation, readOnly }: BeginOptions): Promise<void> {

@@ -36,8 +36,8 @@ export class Server {
   readonly collation: string | undefined;
   /** A request must be shorter than this. */
   readonly packetLimit: number;
-  /** From MySQL 8.0.22, a prepared statement converts values to the types of earlier ones. */
-  readonly remembersTypes: boolean;
+  /** From MySQL 8.0.22, a prepared statement's parameters have types, and values are converted. */
+  readonly fixesTypes: boolean;
   /** Whether it has `EXECUTE IMMEDIATE`, which binds values and keeps no statement. */
   readonly executesImmediately: boolean;
   /** From MariaDB 10.7, the diagnostics say which row of an INSERT failed. */
@@ -57,7 +57,7 @@ export class Server {
     this.isMariaDb = version.includes("MariaDB");
     this.sessionId = isDirect ? id : undefined;
     this.packetLimit = Number(identity?.packetLimit) || Infinity;
-    this.remembersTypes = !this.isMariaDb && !(isDirect && version.startsWith("5."));
+    this.fixesTypes = !this.isMariaDb && !(isDirect && /^(5\.|8\.0\.(1?\d|2[01])\b)/.test(version));
     this.executesImmediately = this.isMariaDb && !/^(5\.|10\.[01]\.)/.test(version);
     this.numbersFailedRows = this.isMariaDb && !/^(5\.|10\.[0-6]\.)/.test(version);
     this.qualifiesKeys = !this.isMariaDb && !/^(5\.|8\.0\.(\d|1[0-8])\b)/.test(version);

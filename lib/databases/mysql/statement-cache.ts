@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { PrepareStatementInfo, QueryError } from "mysql2";
-import type { Statement } from "../../sql/text/statement.js";
-import type { SqlValue } from "../../sql/types.js";
 import { Lru } from "../../support/lru.js";
+import type { Description } from "./binding/binder.js";
 import { call, type Client } from "./client.js";
 import { TOO_MANY_STATEMENTS } from "./errors.js";
 import type { Server } from "./server.js";
@@ -10,17 +9,18 @@ import type { Server } from "./server.js";
 /** The server does not confirm that it has closed a statement, so this is how long to give it. */
 const PAUSES_MS = [1, 10, 50, 250];
 
-/** Each value goes straight into a column, and takes that column's type. */
-const PLAIN_INSERT = /^\s*(INSERT|REPLACE)\b[^?@]*\bVALUES\s*\([\s?,()]*$/i;
-/** Text that may not fit an integer column, for which MySQL makes the parameter a decimal. */
-const OUT_OF_RANGE = /^\s*(-[\d.]|\+?\d{19}|\+?[\d.]+e)/i;
+/** One of mysql2's prepared statements, with the members that its types omit. */
+export interface Prepared extends PrepareStatementInfo, Description {
+  readonly id: number;
+  readonly parameterCount: number;
+}
 
 const caches = new Set<StatementCache>();
 
-/** A connection's prepared statements. */
+/** A connection's prepared statements. One with no key is used once. */
 export class StatementCache {
   size = 0;
-  readonly #statements = new Lru<PrepareStatementInfo>();
+  readonly #statements = new Lru<Prepared>();
   #untouched = true;
 
   constructor(
@@ -37,48 +37,45 @@ export class StatementCache {
     return this.#untouched;
   }
 
-  get(statement: Statement, values: readonly SqlValue[]): PrepareStatementInfo | undefined {
-    const key = this.#keyOf(statement, values);
+  get(key: string | undefined): Prepared | undefined {
     return key === undefined ? undefined : this.#statements.get(key);
+  }
+
+  drop(key: string | undefined): void {
+    this.get(key)?.close();
+    if (key !== undefined) this.#statements.delete(key);
   }
 
   /**
    * Hands `use` a statement, which stays open only until it returns. It gets none if the server has
-   * no room for one, and can do without. With no `values`, the statement is for a later call.
+   * no room for one, and can do without.
    */
-  async prepare(
-    statement: Statement,
-    values: readonly SqlValue[] | undefined,
-    use: (prepared: PrepareStatementInfo | undefined) => void,
+  prepare(
+    text: string,
+    key: string | undefined,
+    use: (prepared: Prepared | undefined) => Promise<void> | void,
+    onRefused?: (error: QueryError) => Promise<void>,
   ): Promise<void> {
-    const { text } = statement;
-    const key = values ? this.#keyOf(statement, values) : text;
-    const kept = (): PrepareStatementInfo | undefined =>
-      key === undefined ? undefined : this.#statements.get(key);
-    const found = kept() ?? this.#takeUnused(text) ?? (await this.#prepare(text));
-    // In a pipeline, another call may have prepared it meanwhile.
-    const earlier = kept();
-    if (found && !earlier && key !== undefined) this.#statements.set(key, found);
-    try {
-      use(earlier ?? found);
-    } finally {
-      if (found !== kept()) found?.close();
-      this.trim();
-    }
+    return this.#prepare(text).then((fresh) => {
+      // In a pipeline, another call may have prepared it meanwhile.
+      const earlier = this.get(key);
+      if (fresh && !earlier && key !== undefined) this.#statements.set(key, fresh);
+      try {
+        return use(earlier ?? fresh);
+      } finally {
+        if (fresh !== this.get(key)) fresh?.close();
+        this.trim();
+      }
+    }, onRefused);
   }
 
   /** Prepares and keeps a statement, in one attempt. `onRefused` runs before any later reply. */
-  prepareOnce(
-    statement: Statement,
-    values: readonly SqlValue[],
-    onRefused: (error: QueryError) => void,
-  ): void {
-    const key = this.#keyOf(statement, values);
+  prepareOnce(text: string, key: string | undefined, onRefused: (error: QueryError) => void): void {
     this.#untouched = false;
-    this.client.prepare(statement.text, (error, prepared) => {
+    this.client.prepare(text, (error, prepared) => {
       if (error) return onRefused(error);
       if (key === undefined) prepared.close();
-      else this.#statements.set(key, prepared);
+      else this.#statements.set(key, prepared as Prepared);
       this.trim();
     });
   }
@@ -94,24 +91,7 @@ export class StatementCache {
     this.#untouched = true;
   }
 
-  /** Where a statement remembers the types that it has met, each mix of them gets its own. */
-  #keyOf({ text, transient }: Statement, values: readonly SqlValue[]): string | undefined {
-    if (transient) return undefined;
-    if (!this.server.remembersTypes || PLAIN_INSERT.test(text)) return text;
-    // It remembers those of user variables too, which cannot be known from here.
-    if (text.includes("@")) return undefined;
-    let types = "";
-    for (const value of values) types += typeOf(value);
-    return `${types}\0${text}`;
-  }
-
-  #takeUnused(text: string): PrepareStatementInfo | undefined {
-    const unused = this.#statements.get(text);
-    this.#statements.delete(text);
-    return unused;
-  }
-
-  async #prepare(text: string): Promise<PrepareStatementInfo | undefined> {
+  async #prepare(text: string): Promise<Prepared | undefined> {
     let madeRoom = false;
     this.#untouched = false;
     for (let attempt = 0; ; attempt++) {
@@ -142,19 +122,6 @@ export class StatementCache {
   }
 }
 
-function close(statement: PrepareStatementInfo): void {
+function close(statement: Prepared): void {
   statement.close();
-}
-
-/** A letter for each type that MySQL tells apart. */
-function typeOf(value: SqlValue): string {
-  if (typeof value === "string") return OUT_OF_RANGE.test(value) ? "S" : "s";
-  if (typeof value === "number") return Number.isSafeInteger(value) ? "i" : "f";
-  if (typeof value === "boolean") return "i";
-  if (typeof value === "bigint") {
-    if (BigInt.asIntN(64, value) === value) return "i";
-    return BigInt.asUintN(64, value) === value ? "u" : "d";
-  }
-  if (value === null) return "n";
-  return ArrayBuffer.isView(value) ? "b" : "t";
 }

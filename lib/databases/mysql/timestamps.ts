@@ -1,9 +1,7 @@
 import type { FieldPacket, Query } from "mysql2";
+import { Type } from "./protocol/types.js";
 
 // mysql2 puts the years 0 to 99 in a later century, and turns a day that does not exist into another.
-
-export const TIMESTAMP = 7;
-export const DATETIME = 12;
 
 const ZERO = 0x30;
 const MS_IN_400_YEARS = 146_097 * 86_400_000;
@@ -25,7 +23,7 @@ interface Command {
 }
 
 export function isTimestamp({ columnType }: FieldPacket): boolean {
-  return columnType === DATETIME || columnType === TIMESTAMP;
+  return columnType === Type.DATETIME || columnType === Type.TIMESTAMP;
 }
 
 /**

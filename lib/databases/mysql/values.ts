@@ -5,15 +5,10 @@ import type { Row } from "../../sql/types.js";
 import { parseJson } from "../../sql/values/json.js";
 import { toInteger } from "../../sql/values/parameters.js";
 import { holdsOutParameters } from "./protocol/out-parameters.js";
-import { DATETIME, isTimestamp, parseTimestamp, TIMESTAMP } from "./timestamps.js";
+import { BINARY_CHARSET, NOT_FIXED, Type } from "./protocol/types.js";
+import { isTimestamp, parseTimestamp } from "./timestamps.js";
 
-const FLOAT = 4;
-const DOUBLE = 5;
-const BIGINT = 8;
-const JSON_TYPE = 245;
-const BINARY_CHARSET = 63;
-/** The decimals of a floating-point column that declares none. */
-const NOT_FIXED = 31;
+const { FLOAT, DOUBLE, TIMESTAMP, BIGINT, DATETIME, VECTOR, JSON: JSON_TYPE } = Type;
 
 /** Names for protocol types: as text, and where it differs, as bytes. */
 const TYPE_NAMES: Record<number, [string, string?]> = {
@@ -31,6 +26,7 @@ const TYPE_NAMES: Record<number, [string, string?]> = {
   [DATETIME]: ["datetime"],
   13: ["year"],
   16: ["bit"],
+  [VECTOR]: ["vector"],
   [JSON_TYPE]: ["json"],
   246: ["decimal"],
   249: ["text", "blob"],
@@ -107,7 +103,7 @@ export function correctRows(rows: object[], fields: FieldPacket[], reading: Read
     const key = byName ? field.name : i;
     // In a row object, the last column of a name is the one that shows.
     if (byName && fields.some((other, j) => j > i && other.name === key)) continue;
-    const from = correct === toFloat ? "number" : "string";
+    const from = correct === toFloat ? "number" : correct === toVector ? "object" : "string";
     for (const row of rows as Record<string | number, unknown>[]) {
       const value = row[key];
       if (typeof value === from) row[key] = correct(value as never, field);
@@ -119,6 +115,7 @@ function correctionFor(field: FieldPacket, reading: Reading): Correction | undef
   const { columnType } = field;
   if (columnType === BIGINT) return toInteger;
   if (columnType === FLOAT) return toFloat;
+  if (columnType === VECTOR) return toVector;
   if (columnType === DOUBLE)
     return field.decimals < NOT_FIXED && field.orgName ? toFloat : undefined;
   if (reading === FOR_CURSOR) return undefined;
@@ -135,6 +132,11 @@ export function toColumn(field: FieldPacket): CursorColumn {
 
 function isJson({ columnType, extendedFormat }: FieldPacket): boolean {
   return columnType === JSON_TYPE || extendedFormat === "json";
+}
+
+/** With no values bound, mysql2 reads NULL as a vector of no numbers, which no column can hold. */
+function toVector(value: number[] | null): number[] | null {
+  return value?.length ? value : null;
 }
 
 /** With values bound, the server sends a number's bits. This gives what it would have printed. */

@@ -6,12 +6,12 @@ import type { SqlValue } from "../types.js";
 
 const NONE: readonly SqlValue[] = [];
 const DEEPEST_ARRAY = 6;
+export const ARRAY_PROBLEM = "an array. For a list, use sql.in, or give each item a ? of its own.";
+
+type ArrayRules = Pick<Dialect, "bindsArrays" | "bindsVectors">;
 
 /** Checks and copies the values, which the caller may reuse while they wait. Bytes are shared. */
-export function checkValues(
-  params: unknown,
-  dialect: Pick<Dialect, "bindsArrays">,
-): readonly SqlValue[] {
+export function checkValues(params: unknown, dialect: ArrayRules): readonly SqlValue[] {
   if (params === undefined) return NONE;
   if (!Array.isArray(params)) {
     throw sqlError("INVALID_PARAMETER", "the values must be an array, with one for each ?");
@@ -30,11 +30,8 @@ function copy(value: SqlValue): SqlValue {
   return Array.isArray(value) ? value.map(copy) : value;
 }
 
-export function checkValue(
-  value: unknown,
-  position: number,
-  dialect: Pick<Dialect, "bindsArrays">,
-): void {
+export function checkValue(value: unknown, position: number, dialect: ArrayRules): void {
+  if (dialect.bindsVectors && isVector(value)) return;
   const problem = problemWith(value, dialect.bindsArrays ? DEEPEST_ARRAY : 0);
   if (problem !== undefined) throw sqlError("INVALID_PARAMETER", `value ${position} is ${problem}`);
 }
@@ -57,6 +54,10 @@ export function toInteger(value: number | bigint | string): number | bigint {
   return Number.isSafeInteger(number) ? number : BigInt(value);
 }
 
+function isVector(value: unknown): boolean {
+  return Array.isArray(value) && value.length > 0 && Array.from(value).every(Number.isFinite);
+}
+
 function problemWith(value: unknown, arrayDepth: number): string | undefined {
   switch (typeof value) {
     case "string":
@@ -71,8 +72,7 @@ function problemWith(value: unknown, arrayDepth: number): string | undefined {
       if (value === null || types.isUint8Array(value)) return undefined;
       if (types.isDate(value)) return Number.isNaN(value.getTime()) ? "an invalid Date" : undefined;
       if (!Array.isArray(value)) return "an object. For JSON, bind JSON.stringify(value).";
-      if (arrayDepth === 0)
-        return "an array. For a list, use sql.in, or give each item a ? of its own.";
+      if (arrayDepth === 0) return ARRAY_PROBLEM;
       for (const item of value) {
         const problem = problemWith(item, arrayDepth - 1);
         if (problem !== undefined) return problem;

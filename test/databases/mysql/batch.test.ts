@@ -169,9 +169,13 @@ test.each([INSERT, "INSERT INTO t (a) VALUES (? + 0)"])(
       // The server rolls back the transaction that has written less.
       await rival.executeBatch(INSERT, [[40], ...count(500, (i) => [1000 + i])]);
       const failure = pool.executeBatch(sql, count(100)).catch((error) => error);
-      const waits = `SELECT 1 FROM information_schema.INNODB_TRX JOIN information_schema.PROCESSLIST
-        ON ID = trx_mysql_thread_id WHERE DB = '${db.name}' AND trx_state = 'LOCK WAIT'`;
-      await expect.poll(() => pool.query(waits), patiently).toHaveLength(1);
+      const waits = "SELECT trx_mysql_thread_id AS id FROM information_schema.INNODB_TRX";
+      const waiting = async () => {
+        const ids = (await db.sessions()).map(({ id }) => id);
+        const all = await pool.query(`${waits} WHERE trx_state = 'LOCK WAIT'`);
+        return all.filter(({ id }) => ids.includes(id as number));
+      };
+      await expect.poll(waiting, patiently).toHaveLength(1);
       await rival.execute(INSERT, [0]);
       expect(await failure).toBeInstanceOf(BatchError);
       expect(await failure).toMatchObject({ index: 40, code: "ER_LOCK_DEADLOCK" });

@@ -9,13 +9,10 @@ test("queryResults gives every result of a procedure, and its OUT parameters las
     SET total = 9007199254740993, note = CONCAT(note, '!');
   END`);
   const pool = usePool(db.url);
-  // MySQL 5.7 marks the text of an OUT parameter as bytes.
-  const [{ version }] = await pool.query("SELECT VERSION() AS version");
-  const note = String(version).startsWith("5.7") ? Buffer.from("hi!") : "hi!";
   expect(await pool.queryResults("CALL report(?, ?, ?)", [5, null, "hi"])).toEqual([
     [{ a: 5 }],
     [],
-    [{ total: 9007199254740993n, note }],
+    [{ total: 9007199254740993n, note: "hi!" }],
   ]);
   await db.admin("CREATE TABLE t (id INT)");
   await db.admin(
@@ -25,6 +22,30 @@ test("queryResults gives every result of a procedure, and its OUT parameters las
   expect(await pool.execute("CALL add_two(?)", [null])).toMatchObject({ rowsChanged: 2 });
   expect(await pool.queryResults("CALL add_two(?)", [null])).toEqual([[{ n: 2 }]]);
   expect(pool.stats().created).toBe(1);
+});
+
+test("an OUT parameter's text is text, in any character set, and its bytes are bytes", async () => {
+  const db = await useDatabase("mysql");
+  await db.admin(`CREATE PROCEDURE p(OUT a TEXT, OUT b VARCHAR(9) CHARSET latin1, OUT c BLOB,
+    OUT d CHAR(1) CHARSET utf8mb4 COLLATE utf8mb4_bin, OUT e CHAR(1) CHARSET utf16, INOUT n INT)
+    SET a = '😀', b = 'é', c = 'é', d = 'é', e = '中', n = n + 1`);
+  const pool = usePool(db.url, { max: 1 });
+  for (const n of [1, "1", true, 1]) {
+    expect(
+      await pool.queryResults("CALL p(?, ?, ?, ?, ?, ?)", [...Array(5).fill(null), n]),
+    ).toEqual([[{ a: "😀", b: "é", c: Buffer.from("é"), d: "é", e: "中", n: 2 }]]);
+  }
+});
+
+test("an earlier call's types do not change a procedure's argument", async () => {
+  const db = await useDatabase("mysql");
+  await db.admin("CREATE PROCEDURE echo(v VARCHAR(9), w TEXT) SELECT v, w");
+  await using connection = await usePool(db.url).grab();
+  for (const v of [5, "007", null, 1.5, "007"]) {
+    const text = v === null ? v : String(v);
+    const rows = await connection.query("CALL echo(?, IFNULL(NULLIF(1, 1), ?))", [v, v]);
+    expect(rows).toEqual([{ v: text, w: text }]);
+  }
 });
 
 test("lists and inserts of many lengths leave few statements prepared", async () => {

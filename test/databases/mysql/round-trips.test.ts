@@ -54,7 +54,7 @@ test("a batch of 200 inserts, and one of 200 updates", async () => {
   await pool.query("SELECT 1");
   expect(await count(() => pool.executeBatch(INSERT, ROWS))).toBe(isMariaDb ? 4 : 3);
   const update = () => pool.executeBatch("UPDATE t SET a = 0 WHERE id = ?", ROWS);
-  expect(await count(update)).toBe(isMariaDb ? 3 : 203);
+  expect(await count(update)).toBe(3);
   expect(await pool.query("SELECT COUNT(*) AS n FROM t WHERE a = 0")).toEqual([{ n: 200 }]);
 });
 

@@ -4,38 +4,11 @@ import type { SqlValue } from "grabpool";
 import { useDatabase, usePool } from "../../support/fixtures.js";
 import { type LocalServer, startServer, versionOf } from "../../support/servers/index.js";
 import { withQuery } from "../../support/url.js";
-import { COM_PREPARE, useProxy } from "./proxy.js";
 
 const VALUES: SqlValue[] = [
   ...[5, 1.5, 2n ** 63n, 10n ** 25n, "alice", "-1", null],
   ...[Buffer.from([0, 255]), new Date("2020-01-02T03:04:05.678Z")],
 ];
-
-async function asMySql8() {
-  const { url, requests } = await useProxy((await useDatabase("mysql")).url, { version: "8.4.0" });
-  const connection = await usePool(url).grab();
-  const prepares = () => requests.filter(({ command }) => command === COM_PREPARE).length;
-  return { connection, prepares };
-}
-
-test("on MySQL 8, a prepared statement only ever meets one mix of types", async () => {
-  const { connection, prepares } = await asMySql8();
-  for (const value of [...VALUES, ...VALUES, 6, true, "bob"]) {
-    await connection.query("SELECT 'alice' = ?", [value]);
-  }
-  expect(prepares()).toBe(VALUES.length);
-});
-
-test("on MySQL 8, a plain insert is prepared once, and a user variable's statement each time", async () => {
-  const { connection, prepares } = await asMySql8();
-  await connection.execute("CREATE TABLE t (v BLOB)");
-  for (const value of VALUES) await connection.execute("INSERT INTO t (v) VALUES (?)", [value]);
-  expect(prepares()).toBe(1);
-  for (const value of [1, 1]) await connection.query("SELECT @a + ?", [value]);
-  expect(prepares()).toBe(3);
-  const [closed] = await connection.query("SHOW SESSION STATUS LIKE 'Com_stmt_close'");
-  expect(closed!.Value).toBe("2");
-});
 
 test("an earlier call's types change no result", async () => {
   const { url } = await useDatabase("mysql");

@@ -79,3 +79,17 @@ test("a transaction costs a reset only if its trigger has set a variable", async
   expect(await insert(1)).toEqual([null, 1]);
   expect(await insert(2)).toEqual([null, 2]);
 });
+
+test("execute stores text as it is, whatever earlier borrowers bound and others altered", async () => {
+  const { db, pool } = await useDropIn();
+  const insert = (name: string | number) => pool.execute("INSERT INTO t (name) VALUES (?)", [name]);
+  await insert(12345);
+  await insert("00501");
+  expect(await one(pool, "SELECT name FROM t WHERE id = 2")).toBe("00501");
+  await db.admin("ALTER TABLE t MODIFY name INT");
+  await insert(1);
+  await insert("5");
+  await db.admin("ALTER TABLE t MODIFY name VARCHAR(20)");
+  await insert("007");
+  expect(await one(pool, "SELECT name FROM t WHERE id = 5")).toBe("007");
+});

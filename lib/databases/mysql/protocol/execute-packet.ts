@@ -1,5 +1,6 @@
 import { sqlError } from "../../../sql/errors.js";
 import type { SqlValue } from "../../../sql/types.js";
+import { Type } from "./types.js";
 
 const COM_STMT_EXECUTE = 0x17;
 /** The packet's header, the command, the statement's id, the cursor flags and the run count. */
@@ -7,20 +8,12 @@ const HEAD_BYTES = 14;
 /** The most that a value takes besides its own text or bytes: a timestamp's. */
 const VALUE_BYTES = 12;
 
-// The protocol's types.
-const TINY = 0x01;
-const DOUBLE = 0x05;
-const NULL = 0x06;
-const BIGINT = 0x08;
-const DATETIME = 0x0c;
-const DECIMAL = 0xf6;
-const BLOB = 0xfc;
-const STRING = 0xfd;
+const { TINYINT, DOUBLE, NULL, BIGINT, DATETIME, DECIMAL, BLOB, VARCHAR } = Type;
 const UNSIGNED = 0x8000;
 
 /** The request to run a prepared statement, with text as UTF-8 and room for the header. */
 export function executePacket(statementId: number, values: readonly SqlValue[]): Buffer {
-  const typesAt = HEAD_BYTES + ((values.length + 7) >> 3) + 1;
+  const typesAt = HEAD_BYTES + (values.length > 0 ? ((values.length + 7) >> 3) + 1 : 0);
   const valuesAt = typesAt + 2 * values.length;
   let size = valuesAt;
   for (const value of values) size += VALUE_BYTES + byteLength(value);
@@ -31,7 +24,7 @@ export function executePacket(statementId: number, values: readonly SqlValue[]):
   buffer[4] = COM_STMT_EXECUTE;
   buffer.writeUInt32LE(statementId, 5);
   buffer[10] = 1; // one run
-  buffer[typesAt - 1] = 1; // the types follow
+  if (values.length > 0) buffer[typesAt - 1] = 1; // the types follow
   for (let i = 0; i < values.length; i++) {
     if (values[i] === null) buffer[HEAD_BYTES + (i >> 3)]! |= 1 << (i & 7);
     buffer.writeUInt16LE(writer.write(values[i] as SqlValue), typesAt + 2 * i);
@@ -40,9 +33,13 @@ export function executePacket(statementId: number, values: readonly SqlValue[]):
 }
 
 /** The server turns a later year into the zero date, and its year 0 has no leap day. */
+export function hasValidYear(date: Date): boolean {
+  return date.getUTCFullYear() >= 1 && date.getUTCFullYear() <= 9999;
+}
+
 export function checkYear(date: Date): number {
   const year = date.getUTCFullYear();
-  if (year >= 1 && year <= 9999) return year;
+  if (hasValidYear(date)) return year;
   throw sqlError("INVALID_PARAMETER", `a Date must be in the years 1 to 9999, not in ${year}`);
 }
 
@@ -61,11 +58,11 @@ class Writer {
   /** Returns the type that it wrote the value as. */
   write(value: SqlValue): number {
     const { buffer } = this;
-    if (typeof value === "string") return this.#sized(value, STRING);
+    if (typeof value === "string") return this.#sized(value, VARCHAR);
     if (typeof value === "bigint") return this.#bigint(value);
     if (typeof value === "boolean") {
       buffer[this.at++] = Number(value);
-      return TINY;
+      return TINYINT;
     }
     if (typeof value === "number") return this.#number(value);
     if (value === null) return NULL;

@@ -1,10 +1,12 @@
-import type { FieldPacket, PrepareStatementInfo, Query } from "mysql2";
+import type { FieldPacket, Query } from "mysql2";
 import type { Statement } from "../../../sql/text/statement.js";
 import type { SqlValue } from "../../../sql/types.js";
+import { executeImmediate } from "../binding/literals.js";
+import { onlySetsVariables } from "../binding/placeholders.js";
 import type { Client, Mysql2, Reply } from "../client.js";
 import { tooLarge } from "../errors.js";
+import type { Prepared } from "../statement-cache.js";
 import type { Reading } from "../values.js";
-import { executeImmediate } from "./execute-immediate.js";
 import { executePacket } from "./execute-packet.js";
 import { type Command as AnyCommand, intercept } from "./together.js";
 import { followOutParameters, type ReplyPacket } from "./out-parameters.js";
@@ -19,19 +21,12 @@ const HEADER_BYTES = 4;
 /** In UTF-8, for each unit of a string's length. */
 const MOST_BYTES_PER_UNIT = 3;
 
-/** Neither a CALL, nor a change of character set. */
-const SETS_VARIABLES = /^\s*SET\s+@\w+\s*:?=\s*\?(\s*,\s*@\w+\s*:?=\s*\?)*\s*$/i;
-
 /** To MariaDB, this is whichever statement the session prepared last. */
 export const LAST_PREPARED = { id: 0xffffffff } as Prepared;
 
 interface Internals {
   addCommand(command: Query): Query;
   writePacket(packet: Packet): void;
-}
-
-interface Prepared extends PrepareStatementInfo {
-  readonly id: number;
 }
 
 interface Command extends Query {
@@ -65,7 +60,7 @@ export class Executions {
   }
 
   query(sql: string, reading: Reading, reply?: Reply): Query {
-    if (!reply) return this.#queryUntraced(sql, reading);
+    if (!reply) return this.queryUntraced(sql, reading);
     this.checkText(sql);
     return this.#client.query({ sql, ...reading }, reply);
   }
@@ -73,17 +68,17 @@ export class Executions {
   /** `statement` is absent where the server had no room for it. */
   execute(
     source: Statement,
-    statement: PrepareStatementInfo | undefined,
+    statement: Prepared | undefined,
     values: readonly SqlValue[],
     reading: Reading,
     reply?: Reply,
   ): Query {
     if (!statement)
-      return this.#queryUntraced(executeImmediate(source.text, values), reading, reply);
+      return this.queryUntraced(executeImmediate(source.text, values), reading, reply);
     const { config } = this.#client;
     const { Execute, ExecutePacket } = (classes ??= classesFrom(this.#client));
-    const packet = executePacket((statement as Prepared).id, values);
-    const isUtf8 = this.#isUtf8;
+    const packet = executePacket(statement.id, values);
+    const isUtf8 = this.isUtf8;
     this.#checkSize(packet.length - HEADER_BYTES - (isUtf8 ? 0 : bytesSaved(values)));
     if (!this.writesRequest(source)) {
       const typed = values.map((value) => this.#typed(value));
@@ -97,20 +92,20 @@ export class Executions {
 
   checkText(sql: string): void {
     if (MOST_BYTES_PER_UNIT * sql.length + 1 < this.packetLimit) return;
-    this.#checkSize(1 + (this.#isUtf8 ? Buffer.byteLength(sql) : sql.length));
+    this.#checkSize(1 + (this.isUtf8 ? Buffer.byteLength(sql) : sql.length));
   }
 
   /** mysql2 must see a statement that may change the character set, and encode for any other. */
   writesRequest({ text, changesState }: Statement): boolean {
-    if (changesState && !SETS_VARIABLES.test(text)) return false;
-    return !(this.#client.config.clientFlags & QUERY_ATTRIBUTES) && this.#isUtf8;
+    if (changesState && !onlySetsVariables(text)) return false;
+    return !(this.#client.config.clientFlags & QUERY_ATTRIBUTES) && this.isUtf8;
   }
 
   /**
    * Not through the client's `query`, which tracers wrap. OpenTelemetry's would record values that
    * are in the text, and never end the span of a stream with no rows.
    */
-  #queryUntraced(sql: string, reading: Reading, reply?: Reply): Query {
+  queryUntraced(sql: string, reading: Reading, reply?: Reply): Query {
     this.checkText(sql);
     const { createQuery } = this.mysql as unknown as { createQuery: (...args: unknown[]) => Query };
     return this.#client.addCommand(
@@ -118,7 +113,7 @@ export class Executions {
     );
   }
 
-  get #isUtf8(): boolean {
+  get isUtf8(): boolean {
     return this.mysql.CharsetToEncoding[this.#client.config.charsetNumber] === "utf8";
   }
 

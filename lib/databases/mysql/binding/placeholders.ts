@@ -1,0 +1,134 @@
+import { scan, type Syntax } from "../../../sql/text/scanner.js";
+import type { Statement } from "../../../sql/text/statement.js";
+
+/** Where a `?` stands, as far as that decides how its value can be sent. */
+export type Position =
+  // In these two, nothing of a value's own type shows, such as a length or a scale.
+  | "stored"
+  | "compared"
+  | "expression"
+  /** A number of rows, as after LIMIT. Bound, it may be text. As a literal, it must be digits. */
+  | "count"
+  /** A whole argument of a CALL, which the procedure may assign to. */
+  | "argument"
+  /** A whole column with no alias. A literal would name the column after its own text. */
+  | "column"
+  /** Before an alias in quotes, which a literal would be joined to. */
+  | "beforeString";
+
+/** What a statement's text tells about binding its values. */
+export interface Placeholders {
+  /** The text around them, without a last `;`. */
+  readonly pieces: readonly string[];
+  readonly positions: readonly Position[];
+  /** Whether every server and `sql_mode` finds them in the same places, with no quote left open. */
+  readonly certain: boolean;
+  /** Whether it has a `;` that is not the last of its text. */
+  readonly holdsSeveral: boolean;
+  readonly isCall: boolean;
+  readonly readsVariable: boolean;
+  /** Whether it joins rows whose columns may differ in type, in a table made for the occasion. */
+  readonly hasUnion: boolean;
+}
+
+/** As by default, under ANSI_QUOTES, and under NO_BACKSLASH_ESCAPES. */
+const BACKSLASH_READINGS = [`'"`, "'", ""];
+/** A server skips such a comment or runs it, as its version says. */
+const CODE_COMMENT = /\/\*M?!/;
+const ONLY_SETS_VARIABLES = /^\s*SET\s+@\w+\s*:?=\s*\?(\s*,\s*@\w+\s*:?=\s*\?)*\s*;?\s*$/i;
+const VARIABLE = /(?<!@)@(?!@)/;
+
+const TOKEN = /[\w$\u0080-\uffff]+|''|\S/g;
+const UNION = /^(UNION|EXCEPT|INTERSECT)$/;
+const CLAUSE = /^(SELECT|FROM|INTO|VALUES?|SET|UPDATE|ON|WHERE|GROUP|HAVING|ORDER|LIMIT)$/;
+/** After ON DUPLICATE KEY UPDATE, VALUES may be a function. */
+const ASSIGNS = /^(SET|UPDATE|VALUES?)$/;
+const COMPARES = /^([=<>]|LIKE|BETWEEN|AND)$/;
+/** The start of a list or a row that is compared. */
+const COMPARED_LIST = /^([=<>]|IN)\($/;
+/** What binds more tightly than a comparison. */
+const OPERATOR = /^([-+*/%^&|]|DIV|MOD|COLLATE)$/;
+const BEFORE_ITEM = /^(SELECT|DISTINCT|ALL|,)$/;
+const BEFORE_COUNT = /^(LIMIT|OFFSET|FIRST|NEXT)$/;
+const AFTER_COUNT = /^(PRECEDING|FOLLOWING)$/;
+/** Which argument of each function is a count. */
+const COUNT_AT: Record<string, number> = { "NTILE(": 0, "LAG(": 1, "LEAD(": 1, "NTH_VALUE(": 1 };
+
+/** The statement itself, or a pair of brackets in it. */
+interface Level {
+  /** The bracket with the word before it, until a clause begins. */
+  clause: string;
+  commas: number;
+}
+
+const known = new WeakMap<Statement, Placeholders>();
+
+export function placeholdersOf(statement: Statement, syntax: Syntax): Placeholders {
+  let placeholders = known.get(statement);
+  if (placeholders === undefined) known.set(statement, (placeholders = read(statement, syntax)));
+  return placeholders;
+}
+
+export function isDirect(position: Position | undefined): boolean {
+  return position === "stored" || position === "compared";
+}
+
+export function onlySetsVariables(text: string): boolean {
+  return ONLY_SETS_VARIABLES.test(text);
+}
+
+function read(statement: Statement, syntax: Syntax): Placeholders {
+  const text = statement.text.replace(/;\s*$/, "");
+  const { pieces, marks, code } = scan(text, syntax);
+  const tokens: string[] = code.match(TOKEN) ?? [];
+  const agrees = (backslashIn: string): boolean =>
+    String(scan(`${text}\n?`, { ...syntax, backslashIn }).marks) ===
+    String([...marks, text.length + 1]);
+  const readings = text.includes("\\") ? BACKSLASH_READINGS : [""];
+  return {
+    pieces,
+    positions: positionsIn(tokens),
+    certain: !CODE_COMMENT.test(text) && readings.every(agrees),
+    holdsSeveral: tokens.includes(";"),
+    isCall: tokens[0] === "CALL",
+    readsVariable: VARIABLE.test(code) && !onlySetsVariables(code),
+    hasUnion: tokens.some((token) => UNION.test(token)),
+  };
+}
+
+function positionsIn(tokens: readonly string[]): Position[] {
+  const positions: Position[] = [];
+  const levels: Level[] = [{ clause: "", commas: 0 }];
+  tokens.forEach((token, at) => {
+    const level = levels.at(-1)!;
+    const before = tokens[at - 1] ?? "";
+    if (token === "?")
+      positions.push(positionOf(before, tokens[at + 1] ?? ";", levels, tokens[0]!));
+    else if (token === "(") levels.push({ clause: `${before}(`, commas: 0 });
+    else if (token === ")" && levels.length > 1) levels.pop();
+    else if (token === ",") level.commas++;
+    else if (CLAUSE.test(token) && before !== ".") level.clause = token;
+  });
+  return positions;
+}
+
+function positionOf(before: string, after: string, levels: Level[], verb: string): Position {
+  const { clause, commas } = levels.at(-1)!;
+  const inLimit = clause === "LIMIT" && before === ",";
+  if (inLimit || BEFORE_COUNT.test(before) || AFTER_COUNT.test(after)) return "count";
+  if (after === "''") return "beforeString";
+  if (OPERATOR.test(after)) return "expression";
+  if (COMPARES.test(before)) return before === "=" && ASSIGNS.test(clause) ? "stored" : "compared";
+  const isWhole = (before === "(" || BEFORE_ITEM.test(before)) && endsItem(after);
+  if (!isWhole) return "expression";
+  if (clause === "SELECT") return "column";
+  if (COUNT_AT[clause] === commas) return "count";
+  if (levels.length === 2 && verb === "CALL") return "argument";
+  const isRow = levels.length === 2 && verb !== "VALUES" && levels[0]!.clause.startsWith("VALUE");
+  if (isRow) return "stored";
+  return COMPARED_LIST.test(clause) ? "compared" : "expression";
+}
+
+function endsItem(token: string): boolean {
+  return /^[,);]$/.test(token) || CLAUSE.test(token) || UNION.test(token);
+}
