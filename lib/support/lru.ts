@@ -1,9 +1,26 @@
 import { List, Place } from "./list.js";
 
+/** What the prepared statements of one connection may weigh together. */
+export const MOST_PREPARED_WEIGHT = 1_000_000;
+
+/** A placeholder takes far more memory than a character does, here and on the server. */
+export function preparedWeight(text: string, placeholders: number): number {
+  return text.length + 100 * placeholders;
+}
+
+interface Entry<V> {
+  readonly key: string;
+  readonly value: V;
+  readonly weight: number;
+}
+
 /** A cache by SQL text. Its owner trims it, since the size allowed can change at any time. */
 export class Lru<V> {
-  readonly #places = new Map<string, Place<[string, V]>>();
-  readonly #order = new List<[string, V]>();
+  readonly #places = new Map<string, Place<Entry<V>>>();
+  readonly #order = new List<Entry<V>>();
+  #weight = 0;
+
+  constructor(private readonly mostWeight = Infinity) {}
 
   get(key: string): V | undefined {
     const place = this.#places.get(key);
@@ -11,25 +28,31 @@ export class Lru<V> {
       place.leave();
       this.#order.add(place);
     }
-    return place?.value[1];
+    return place?.value.value;
   }
 
-  set(key: string, value: V): void {
-    const place = new Place<[string, V]>([key, value]);
+  set(key: string, value: V, weight = 0): void {
+    const place = new Place({ key, value, weight });
     this.delete(key);
     this.#places.set(key, place);
     this.#order.add(place);
+    this.#weight += weight;
   }
 
   delete(key: string): void {
-    this.#places.get(key)?.leave();
+    const place = this.#places.get(key);
+    if (place === undefined) return;
+    place.leave();
     this.#places.delete(key);
+    this.#weight -= place.value.weight;
   }
 
-  /** Drops the least recently used until `size` are left. */
+  /** Drops the least recently used until `size` are left, and they are light enough. */
   trim(size: number, evict?: (value: V) => void): void {
-    while (this.#order.size > size) {
-      const [key, value] = this.#order.first!;
+    while (this.#order.size > size || this.#weight > this.mostWeight) {
+      // One that is too heavy by itself must not take all the others with it.
+      const newest = this.#order.tail!.value;
+      const { key, value } = newest.weight > this.mostWeight ? newest : this.#order.first!;
       this.delete(key);
       evict?.(value);
     }

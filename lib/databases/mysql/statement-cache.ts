@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { PrepareStatementInfo, QueryError } from "mysql2";
-import { Lru } from "../../support/lru.js";
+import { Lru, MOST_PREPARED_WEIGHT, preparedWeight } from "../../support/lru.js";
 import type { Description } from "./binding/binder.js";
 import { call, type Client } from "./client.js";
 import { TOO_MANY_STATEMENTS } from "./errors.js";
@@ -20,7 +20,7 @@ const caches = new Set<StatementCache>();
 /** A connection's prepared statements. One with no key is used once. */
 export class StatementCache {
   size = 0;
-  readonly #statements = new Lru<Prepared>();
+  readonly #statements = new Lru<Prepared>(MOST_PREPARED_WEIGHT);
   #untouched = true;
 
   constructor(
@@ -59,7 +59,7 @@ export class StatementCache {
     return this.#prepare(text).then((fresh) => {
       // In a pipeline, another call may have prepared it meanwhile.
       const earlier = this.get(key);
-      if (fresh && !earlier && key !== undefined) this.#statements.set(key, fresh);
+      if (fresh && !earlier && key !== undefined) this.#keep(key, fresh);
       try {
         return use(earlier ?? fresh);
       } finally {
@@ -75,7 +75,7 @@ export class StatementCache {
     this.client.prepare(text, (error, prepared) => {
       if (error) return onRefused(error);
       if (key === undefined) prepared.close();
-      else this.#statements.set(key, prepared as Prepared);
+      else this.#keep(key, prepared as Prepared);
       this.trim();
     });
   }
@@ -89,6 +89,10 @@ export class StatementCache {
   forget(): void {
     this.#statements.trim(0);
     this.#untouched = true;
+  }
+
+  #keep(key: string, prepared: Prepared): void {
+    this.#statements.set(key, prepared, preparedWeight(key, prepared.parameterCount));
   }
 
   async #prepare(text: string): Promise<Prepared | undefined> {
