@@ -1,6 +1,7 @@
 import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import ts from "typescript-eslint";
+import { noDetachedPromise } from "./.scripts/no-detached-promise.js";
 
 /** Imports run one way: a folder may import only those before it here. */
 const LAYERS = ["support", "pool", "config", "sql", "databases", "integrations"];
@@ -25,6 +26,13 @@ const boundaries = LAYERS.map((folder, level) => {
   };
 });
 
+const bareTimer = {
+  selector: `CallExpression[arguments.length>0][arguments.0.callee.name!="contained"]:matches(
+    [callee.name=/^(setTimeout|setInterval|setImmediate|queueMicrotask)$/],
+    [callee.property.name="nextTick"])`.replace(/\n */g, ""),
+  message: "A throw here would end the process. Wrap the callback in contained().",
+};
+
 const unused = { argsIgnorePattern: "^_", varsIgnorePattern: "^_", ignoreRestSiblings: true };
 
 export default defineConfig(
@@ -47,6 +55,15 @@ export default defineConfig(
       ],
       // Hooks and abort signals may fail with any value, and callers get it unchanged.
       "@typescript-eslint/prefer-promise-reject-errors": "off",
+    },
+  },
+  {
+    files: ["lib/**/*.ts"],
+    plugins: { grabpool: { rules: { "no-detached-promise": noDetachedPromise } } },
+    rules: {
+      "@typescript-eslint/no-floating-promises": "off",
+      "grabpool/no-detached-promise": "error",
+      "no-restricted-syntax": ["error", bareTimer],
     },
   },
   boundaries,

@@ -2,6 +2,7 @@ import { debuglog } from "node:util";
 import { messageOf } from "../errors.js";
 import { aFunction, check, oneOf } from "../support/checks.js";
 import { inNoContext } from "../support/context.js";
+import { detach } from "../support/detach.js";
 import { isPromise } from "../support/timers.js";
 import { warn } from "../support/warn.js";
 import type { ConnectionSnapshot } from "./snapshot.js";
@@ -151,7 +152,7 @@ export class Events {
     for (const listener of this.#listeners.get(name) ?? []) {
       try {
         const result = run(() => listener(event as never));
-        if (isPromise(result)) result.then(undefined, (error) => this.#failed(name, error));
+        if (isPromise(result)) detach(result, (error) => this.#failed(name, error));
       } catch (error) {
         this.#failed(name, error);
       }

@@ -1,3 +1,4 @@
+import { detach } from "../support/detach.js";
 import type { Observed } from "../support/observer.js";
 import { ENGINE, type Engine } from "./engine/engine.js";
 import type { DestroyReason, Events } from "./events.js";
@@ -71,7 +72,7 @@ export function controlOf<C>(pool: { readonly [ENGINE]: Engine<C> }): PoolContro
     },
     trimIdle(keep) {
       const newestFirst = slots.idle.toArray().sort((a, b) => b.since - a.since);
-      void evictor.destroyAll(newestFirst.slice(Math.max(keep, limits.min)), "idle");
+      detach(evictor.destroyAll(newestFirst.slice(Math.max(keep, limits.min)), "idle"));
     },
   };
 }

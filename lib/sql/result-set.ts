@@ -1,4 +1,5 @@
 import { aCount, check } from "../support/checks.js";
+import { detach } from "../support/detach.js";
 import { ignore } from "../support/timers.js";
 import { atCaller, sqlError } from "./errors.js";
 import type { RowBuffer } from "./session/row-buffer.js";
@@ -72,7 +73,7 @@ export class ResultSet<R = Row> implements AsyncIterable<R>, AsyncDisposable {
       return this.#row !== undefined;
     } catch (error) {
       buffer.fail(error);
-      void this.#free();
+      detach(this.#free());
       throw atCaller(error);
     }
   }

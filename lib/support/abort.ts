@@ -1,3 +1,4 @@
+import { detach } from "./detach.js";
 const watchers = new WeakMap<AbortSignal, Set<() => void>>();
 
 /**
@@ -23,7 +24,7 @@ export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefine
   if (signal === undefined) return work;
   return new Promise((resolve, reject) => {
     const unwatch = onAbort(signal, () => reject(signal.reason));
-    work.finally(unwatch).then(resolve, reject);
+    detach(work.finally(unwatch).then(resolve, reject));
     // Last, so that a failure of `work` is never left unhandled.
     signal.throwIfAborted();
   });

@@ -1,3 +1,5 @@
+import { contained } from "./detach.js";
+
 /** Readings this close together, this many in a row, make a burst. */
 const CLOSE_MS = 0.05;
 const BURST = 32;
@@ -35,7 +37,7 @@ function read(): number {
   else if (now < resumedAt) resumedAt = -Infinity;
   wallAhead = ahead;
   streak = now > latest && now - latest < CLOSE_MS ? streak + 1 : 0;
-  if (streak === BURST) process.nextTick(endBurst);
+  if (streak === BURST) process.nextTick(contained(endBurst));
   if (streak >= BURST) reuses = REUSES;
   return (latest = now);
 }

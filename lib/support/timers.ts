@@ -1,4 +1,5 @@
 import { PoolError } from "../errors.js";
+import { contained, detach } from "./detach.js";
 
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
 const ABANDONED = Symbol("abandoned");
@@ -7,9 +8,8 @@ export function ignore(): void {}
 
 /** `setTimeout`, except that a delay too long for it never fires. Node would fire it at once. */
 export function after(ms: number, callback: () => void): NodeJS.Timeout {
-  return ms > LONGEST_DELAY_MS
-    ? setTimeout(ignore, LONGEST_DELAY_MS)
-    : setTimeout(callback, Math.ceil(ms));
+  const fires = ms <= LONGEST_DELAY_MS;
+  return setTimeout(contained(fires ? callback : ignore), fires ? Math.ceil(ms) : LONGEST_DELAY_MS);
 }
 
 export function isPromise<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
@@ -42,10 +42,12 @@ export function limit<T, S extends string>(
       clearTimeout(timer);
       reject(error);
     };
-    Promise.resolve(result).then((value) => {
-      clearTimeout(timer);
-      resolve(value);
-    }, fail);
+    detach(
+      Promise.resolve(result).then((value) => {
+        clearTimeout(timer);
+        resolve(value);
+      }, fail),
+    );
     onWait?.(timer, () => fail(ABANDONED));
   });
 }

@@ -1,6 +1,7 @@
 import type { FieldPacket, Query, QueryError } from "mysql2";
 import type { Cursor, CursorColumn } from "../../sql/driver.js";
 import { CANCEL_AGAIN_MS } from "../../sql/session/interrupt.js";
+import { detach } from "../../support/detach.js";
 import { within } from "../../support/timers.js";
 import type { Client } from "./client.js";
 import { correctRows, FOR_CURSOR, toColumn } from "./values.js";
@@ -89,7 +90,10 @@ export class MySqlCursor implements Cursor {
   #run(asLiterals: boolean): Promise<void> {
     return new Promise((resolve, reject) => {
       this.#interrupt = reject;
-      this.owner.start((sent) => this.#listen(sent, resolve, reject), asLiterals).catch(reject);
+      detach(
+        this.owner.start((sent) => this.#listen(sent, resolve, reject), asLiterals),
+        reject,
+      );
     });
   }
 

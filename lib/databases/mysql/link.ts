@@ -13,6 +13,7 @@ import type {
 } from "../../sql/driver.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, Row, SqlValue } from "../../sql/types.js";
+import { contained, detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { rolesOf, untilClosed } from "../driver-support.js";
 import { Baseline } from "./baseline.js";
@@ -188,7 +189,7 @@ export class MySqlLink implements Link {
       const reply: Reply = (error, result, fields) => {
         if (error && !asLiterals && wantsLiterals(statement, error))
           return resolve(this.run(statement, values, true));
-        if (error) return void this.#status.failed(error, statement).then(reject);
+        if (error) return detach(this.#status.failed(error, statement).then(reject), reject);
         let outcome: Outcome;
         try {
           outcome = toOutcome(statement.kind, reading, result, fields);
@@ -199,9 +200,10 @@ export class MySqlLink implements Link {
         const pending = decoding ? this.#guard(decoding) : this.#status.succeeded(statement);
         resolve(pending?.then(() => outcome) ?? outcome);
       };
-      this.#sender
-        .send({ statement, values, reading, onSent: this.#watch, reply, asLiterals })
-        ?.catch(reply);
+      detach(
+        this.#sender.send({ statement, values, reading, onSent: this.#watch, reply, asLiterals }),
+        reply,
+      );
     });
   }
 
@@ -231,7 +233,7 @@ export class MySqlLink implements Link {
     try {
       const working = this.#status.afterGroup(work());
       // After mysql2's own tick, in which it writes all but the first.
-      process.nextTick(() => stream.uncork());
+      process.nextTick(contained(() => stream.uncork()));
       return await working;
     } finally {
       config.pipelining = depth;

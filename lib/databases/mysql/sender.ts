@@ -3,6 +3,7 @@ import type { Dialect } from "../../sql/driver.js";
 import { sqlError } from "../../sql/errors.js";
 import { type Statement, toStatement } from "../../sql/text/statement.js";
 import type { SqlValue } from "../../sql/types.js";
+import { detach } from "../../support/detach.js";
 import { Binder } from "./binding/binder.js";
 import { keepColumnNames } from "./binding/column-names.js";
 import { withQuotesDoubled } from "./binding/literals.js";
@@ -170,7 +171,7 @@ export class Sender {
       answered = true;
       // The usual way makes room for a statement, and leaves the right error for SHOW WARNINGS.
       const isForUsualWay = error.sqlState?.startsWith("42") || NEEDS_LITERALS.has(error.errno!);
-      if (isForUsualWay) this.#prepareAndSend(binder, request).catch(reply);
+      if (isForUsualWay) detach(this.#prepareAndSend(binder, request), reply);
       else reply(error);
     };
     together(this.client, () => {

@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type OracleDB from "oracledb";
+import { detach } from "../../support/detach.js";
 import { ignore, within } from "../../support/timers.js";
 import { TCP_KEEPALIVE_MS, untilClosed } from "../driver-support.js";
 import { endsConnection, errnoOf, toSqlError } from "./errors.js";
@@ -40,10 +41,12 @@ export class Client {
     return new Promise((resolve, reject) => {
       const fail = (this.#interrupt = (error) => reject(toSqlError(error)));
       if (this.#ended) return fail(new Error("the connection is closed"));
-      work().then(resolve, (error) => {
-        if (endsConnection(error)) this.lose(error);
-        fail(error);
-      });
+      detach(
+        work().then(resolve, (error) => {
+          if (endsConnection(error)) this.lose(error);
+          fail(error);
+        }),
+      );
     });
   }
 
@@ -80,7 +83,7 @@ export class Client {
     if (!this.#socket && !this.#ended) {
       // Thick mode closes only when the running call has ended.
       const close = (): Promise<void> => this.connection.close();
-      this.connection.break().then(close, close).catch(ignore);
+      detach(this.connection.break().then(close, close), ignore);
     }
     this.#ended = true;
   }

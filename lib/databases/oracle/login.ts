@@ -3,6 +3,7 @@ import type { OracleSettings } from "../../config/url-settings.js";
 import { SqlError } from "../../errors.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { invalid } from "../../support/checks.js";
+import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { loadDriver } from "../driver-support.js";
 import { Client, type Oracledb } from "./client.js";
@@ -62,7 +63,7 @@ export async function logIn(settings: LoginSettings, request: ConnectRequest): P
   );
 
   let client: Client | undefined;
-  const abort = (): void => (client ? client.abort() : void connection.close().catch(ignore));
+  const abort = (): void => (client ? client.abort() : detach(connection.close(), ignore));
   signal.addEventListener("abort", abort);
   try {
     signal.throwIfAborted();
@@ -90,11 +91,13 @@ function open(
     signal.throwIfAborted();
     const giveUp = (): void => reject(signal.reason);
     signal.addEventListener("abort", giveUp);
-    oracledb
-      .getConnection(attributes)
-      .finally(() => signal.removeEventListener("abort", giveUp))
-      .then((connection) => (signal.aborted ? connection.close() : resolve(connection)))
-      .catch(reject);
+    detach(
+      oracledb
+        .getConnection(attributes)
+        .finally(() => signal.removeEventListener("abort", giveUp))
+        .then((connection) => (signal.aborted ? connection.close() : resolve(connection))),
+      reject,
+    );
   });
 }
 

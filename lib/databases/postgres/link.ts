@@ -13,6 +13,7 @@ import type {
 } from "../../sql/driver.js";
 import { HARMLESS, type Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, Row, SqlValue } from "../../sql/types.js";
+import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { untilClosed } from "../driver-support.js";
 import { Baseline, roleStatement } from "./baseline.js";
@@ -177,7 +178,7 @@ export class PostgresLink implements Link {
     return new Promise((resolve, reject) => {
       const request = this.#toRequest(statement, params);
       if (!needsTypes(params, request.placeholders)) return this.#call(request, resolve, reject);
-      this.#withTypes(request).then((typed) => this.#call(typed, resolve, reject), reject);
+      detach(this.#withTypes(request).then((typed) => this.#call(typed, resolve, reject), reject));
     });
   }
 

@@ -11,6 +11,7 @@ import { sqlError } from "../../sql/errors.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, SqlValue } from "../../sql/types.js";
 import { untilAborted } from "../../support/abort.js";
+import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { warnOnce } from "../../support/warn.js";
 import { loadDriver, rolesOf } from "../driver-support.js";
@@ -43,7 +44,7 @@ export class SqliteLink implements Link {
     client.onDeath = (error) => {
       if (this.#ended) return;
       request.onLost(error);
-      void this.#end(sqlError("CONNECTION_LOST", messageOf(error), error));
+      detach(this.#end(sqlError("CONNECTION_LOST", messageOf(error), error)));
     };
   }
 
@@ -122,7 +123,7 @@ export class SqliteLink implements Link {
   }
 
   abort(): void {
-    void this.close();
+    detach(this.close());
   }
 
   hold(held: boolean): void {

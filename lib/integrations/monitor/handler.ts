@@ -3,6 +3,7 @@ import { messageOf } from "../../errors.js";
 import type { ConnectionPool } from "../../pool/connection-pool.js";
 import { type PoolGroup, poolsOf } from "../../pool/pool-group.js";
 import { aFunction, checkOptions, invalid } from "../../support/checks.js";
+import { contained, detach } from "../../support/detach.js";
 import { warn } from "../../support/warn.js";
 import { isLocal } from "./access.js";
 import { POLICY, renderPage } from "./page/page.js";
@@ -86,7 +87,10 @@ export function monitor<Request = IncomingMessage>(
     if (request.socket.destroyed) return;
     viewers.add(response);
     // An answer that waits behind another on its socket may never hear of a close.
-    const timer = setTimeout(() => viewers.delete(response.destroy()), VIEWER_TIMEOUT_MS).unref();
+    const timer = setTimeout(
+      contained(() => viewers.delete(response.destroy())),
+      VIEWER_TIMEOUT_MS,
+    ).unref();
     response.on("close", () => {
       clearTimeout(timer);
       viewers.delete(response);
@@ -99,7 +103,7 @@ export function monitor<Request = IncomingMessage>(
     if ("hijack" in reply) reply.hijack();
     const response = "hijack" in reply ? reply.raw : reply;
     const { raw = request } = request as { raw?: IncomingMessage };
-    serve(request, raw as IncomingMessage, response).catch((error) => {
+    detach(serve(request, raw as IncomingMessage, response), (error) => {
       warn(`the monitor could not answer: ${messageOf(error)}`);
       if (!response.headersSent) send(response, 500, "The monitor could not answer.");
     });

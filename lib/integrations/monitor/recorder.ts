@@ -3,6 +3,7 @@ import type { DestroyReason } from "../../pool/events.js";
 import { controlOf, type PoolControl, statusOf } from "../../pool/extension.js";
 import { type ConnectionSnapshot, LONGEST_TAG } from "../../pool/snapshot.js";
 import { inNoContext } from "../../support/context.js";
+import { contained } from "../../support/detach.js";
 
 const SAMPLE_MS = 200;
 const SAMPLES_PER_SECOND = 1000 / SAMPLE_MS;
@@ -83,7 +84,12 @@ export class Recorder {
   constructor(readonly pool: ConnectionPool<unknown>) {
     this.#control = controlOf(pool);
     this.#current = new Second(this.totals());
-    this.#timer = inNoContext(() => setInterval(() => this.#sample(), SAMPLE_MS).unref());
+    this.#timer = inNoContext(() =>
+      setInterval(
+        contained(() => this.#sample()),
+        SAMPLE_MS,
+      ).unref(),
+    );
     pool.on("grab", ({ waitMs }) => this.#waited(waitMs));
     pool.on("timeout", ({ waitMs }) => this.#waited(waitMs));
     pool.on("destroy", ({ reason }) => {

@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 import mysql2, { type PoolOptions, type Query } from "mysql2";
 import type { Pool } from "mysql2/promise";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
+import { detach } from "../../support/detach.js";
 import { Tracer } from "../../support/tracer.js";
 import { emitSafely, warnUnheard } from "../stand-in/errors.js";
 import { callEach } from "../stand-in/set-up.js";
@@ -98,9 +99,11 @@ export class CallbackPool extends EventEmitter {
     const [options, callback] =
       typeof args[0] === "function" ? [undefined, args[0]] : [args[0], args[1]!];
     // What a callback returns is dropped: a Query has a `then` that throws.
-    this.borrow(options).then(
-      (connection) => void callback(null, connection),
-      (error) => void callback(error),
+    detach(
+      this.borrow(options).then(
+        (connection) => void callback(null, connection),
+        (error) => void callback(error),
+      ),
     );
   }
 
@@ -118,7 +121,7 @@ export class CallbackPool extends EventEmitter {
 
   end(callback?: (error?: unknown) => void): void {
     this.#ended = true;
-    void this.#pool.close().then(() => void callback?.());
+    detach(this.#pool.close().then(() => void callback?.()));
   }
 
   async #borrow(options?: StatelessGrabOptions): Promise<Borrowed> {

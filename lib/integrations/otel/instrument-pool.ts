@@ -10,6 +10,7 @@ import { statusOf } from "../../pool/extension.js";
 import type { Lease } from "../../pool/lease.js";
 import { type PoolGroup, poolsOf } from "../../pool/pool-group.js";
 import { checkOptions, rule } from "../../support/checks.js";
+import { contained } from "../../support/detach.js";
 import { version } from "../../version.js";
 import { createInstruments } from "./instruments.js";
 
@@ -66,7 +67,9 @@ function instrument(pool: ConnectionPool<unknown>, meter: Meter): () => void {
     }
     if (!ended) return;
     // Not at once: the SDK is looping over its callbacks, and would skip the next.
-    queueMicrotask(() => meter.removeBatchObservableCallback(observe, Object.values(levels)));
+    queueMicrotask(
+      contained(() => meter.removeBatchObservableCallback(observe, Object.values(levels))),
+    );
   };
   meter.addBatchObservableCallback(observe, Object.values(levels));
   // An alert on a rate would miss the first timeout of a series that began with it.

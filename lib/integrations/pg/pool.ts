@@ -1,6 +1,7 @@
 import type { EventEmitter } from "node:events";
 import pg from "pg";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
+import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { emitSafely } from "../stand-in/errors.js";
 import type { DropInOptions } from "../stand-in/options.js";
@@ -58,9 +59,11 @@ export class Pool extends PgPool {
 
   connect(given?: StatelessGrabOptions | ConnectCallback): unknown {
     if (typeof given !== "function") return answer(this.#borrow(given), undefined, this.Promise);
-    this.#borrow().then(
-      (client) => void given(undefined, client, client.release),
-      (error) => void given(toPgError(error), undefined, ignore),
+    detach(
+      this.#borrow().then(
+        (client) => void given(undefined, client, client.release),
+        (error) => void given(toPgError(error), undefined, ignore),
+      ),
     );
   }
 

@@ -6,6 +6,7 @@ import type { Task } from "../../sql/session/call-queue.js";
 import type { Executor } from "../../sql/session/executor.js";
 import type { SqlSession } from "../../sql/session/sql-session.js";
 import type { Statement } from "../../sql/text/statement.js";
+import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import type { Arguments, Callback, Command, Config } from "./command.js";
 
@@ -48,7 +49,7 @@ export class Sender {
       let streaming!: Promise<unknown>;
       const started = executor.watch(statement, async () => {
         const vetting = link.announce(statement);
-        (streaming = this.hand(command, callback)).catch(ignore);
+        detach((streaming = this.hand(command, callback)), ignore);
         await vetting;
       });
       return started.then(() => streaming);

@@ -5,6 +5,7 @@ import type { PoolQueryOptions } from "../../sql/options.js";
 import { addressOf } from "../../config/parse-url.js";
 import type { SqlPool } from "../../sql/sql-pool.js";
 import { untilAborted } from "../../support/abort.js";
+import { detach } from "../../support/detach.js";
 import { duration, within } from "../../support/timers.js";
 import type { Member } from "./member.js";
 import type { Position } from "./position.js";
@@ -63,7 +64,10 @@ export class Reader {
         const result = await this.#try(read, member, options);
         if (result !== ELSEWHERE) return (member.reads++, result);
       } catch (error) {
-        if (isHostFault(error)) void (member.failed(error), member.probe());
+        if (isHostFault(error)) {
+          member.failed(error);
+          detach(member.probe());
+        }
         const mayRepeat = isHostFault(error) || (error instanceof SqlError && isConflict(error));
         if (read.begun || !mayRepeat) throw error;
         lastError = error;
@@ -118,7 +122,7 @@ export class Reader {
       };
       const trying = read.onReplica(member, options, () => abandoned);
       member.running.add(giveUp);
-      trying.finally(() => member.running.delete(giveUp)).then(resolve, reject);
+      detach(trying.finally(() => member.running.delete(giveUp)).then(resolve, reject));
     });
   }
 

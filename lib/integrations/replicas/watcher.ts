@@ -1,6 +1,7 @@
 import { messageOf } from "../../errors.js";
 import type { Host } from "../../sql/driver.js";
 import { inNoContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import { after, duration, within } from "../../support/timers.js";
 import type { Member } from "./member.js";
 import type { Position } from "./position.js";
@@ -57,7 +58,7 @@ export class Watcher {
   /** The replicas that may get a read now. */
   fit(): Member[] {
     const now = (this.#usedAt = performance.now());
-    void this.catchUp();
+    detach(this.catchUp());
     return this.members.filter((member) => this.#isFit(member, now));
   }
 
@@ -140,7 +141,7 @@ export class Watcher {
     this.#roundAt = performance.now();
     clearTimeout(this.#timer);
     if (this.#closed || this.#roundAt - this.#usedAt > REST_AFTER_MS) return;
-    this.#timer = after(this.#gapMs, () => void this.#round()).unref();
+    this.#timer = after(this.#gapMs, () => detach(this.#round())).unref();
   }
 
   /** Of several writable hosts, the one that gets the writes counts. */

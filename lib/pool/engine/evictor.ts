@@ -1,5 +1,6 @@
 import { clock } from "../../support/clock.js";
 import { inNoContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import { limit } from "../../support/timers.js";
 import type { DestroyReason } from "../events.js";
 import type { Hooks } from "./policy.js";
@@ -21,7 +22,7 @@ export class Evictor<C> {
   /** Destroys the connection now if it is idle, and else when it next comes free. */
   evict(slot: Slot<C>, reason: DestroyReason): void {
     slot.evicted ??= reason;
-    if (slot.state === State.Idle) void this.destroy(slot, reason);
+    if (slot.state === State.Idle) detach(this.destroy(slot, reason));
   }
 
   /** It has reported an error, or failed a ping. One that answered `false` has no error to show. */

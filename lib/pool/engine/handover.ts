@@ -1,5 +1,6 @@
 import { clock } from "../../support/clock.js";
 import { inContext, inNoContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import type { Lease } from "../lease.js";
 import type { Evictor } from "./evictor.js";
 import type { HookRunner } from "./hook-runner.js";
@@ -39,8 +40,8 @@ export class Handover<C> {
   serve(waiter: Waiter<C>, slot: Slot<C>, now: number): void {
     const { selector, evictor } = this.needs;
     if (selector.isReady(slot, waiter.request, now)) this.#deliver(waiter, slot, now, slot.tag);
-    else if (slot.expiresAt <= now) void evictor.destroy(slot, "lifetime");
-    else if (selector.canServe(slot, waiter.request)) void this.#prepareAndDeliver(waiter, slot);
+    else if (slot.expiresAt <= now) detach(evictor.destroy(slot, "lifetime"));
+    else if (selector.canServe(slot, waiter.request)) detach(this.#prepareAndDeliver(waiter, slot));
     else this.#replace(waiter, slot);
   }
 
@@ -52,7 +53,7 @@ export class Handover<C> {
     await this.#prepare(waiter, slot);
     if (slot.evicted !== undefined) {
       waiters.requeue(waiter);
-      void evictor.destroy(slot, slot.evicted);
+      detach(evictor.destroy(slot, slot.evicted));
     } else if (waiter.settled) offer(slot);
     else this.#deliver(waiter, slot, clock(), foundTag);
     dispatch();
@@ -94,11 +95,13 @@ export class Handover<C> {
     waiters.assign(waiter);
     identity.replacing++;
     if (slot.identity === identity) this.needs.cleanups.wipes++;
-    void evictor.destroy(slot, "replaced", () => {
-      identity.replacing--;
-      waiters.requeue(waiter);
-      waiters.unpark(identity);
-    });
+    detach(
+      evictor.destroy(slot, "replaced", () => {
+        identity.replacing--;
+        waiters.requeue(waiter);
+        waiters.unpark(identity);
+      }),
+    );
   }
 
   #deliver(waiter: Waiter<C>, slot: Slot<C>, now: number, foundTag: string): void {

@@ -1,6 +1,7 @@
 import { aDurationOrZero, check } from "../../support/checks.js";
 import { clock } from "../../support/clock.js";
 import { inNoContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import { after, duration } from "../../support/timers.js";
 import { describeHolder } from "../snapshot.js";
 import type { Evictor } from "./evictor.js";
@@ -43,7 +44,7 @@ export class Housekeeper<C> {
   evictSurplus(): void {
     const { slots, limits, evictor } = this.needs;
     for (let slot; slots.live > limits.max && (slot = slots.idle.first);) {
-      void evictor.destroy(slot, "surplus");
+      detach(evictor.destroy(slot, "surplus"));
     }
   }
 
@@ -61,7 +62,7 @@ export class Housekeeper<C> {
     const pings: Promise<void>[] = [];
     for (const slot of swept) {
       if (slot.state !== State.Idle) continue;
-      if (slot.expiresAt <= now) void evictor.destroy(slot, "lifetime");
+      if (slot.expiresAt <= now) detach(evictor.destroy(slot, "lifetime"));
       else if (pingAll || now - slot.seenAt >= settings.keepaliveMs) {
         pings.push(hookRunner.ping(slot));
       }
@@ -80,7 +81,7 @@ export class Housekeeper<C> {
     const { slots, settings, phase } = this.needs;
     if (this.#timer !== undefined || slots.live === 0 || phase.closed) return;
     const sweep = (): void => {
-      void this.sweep();
+      detach(this.sweep());
       this.reschedule();
     };
     this.#timer = inNoContext(() => after(settings.reapIntervalMs ?? this.#gapMs(), sweep)).unref();
@@ -107,7 +108,7 @@ export class Housekeeper<C> {
     slot.leakReported = true;
     const holder = inspector.of(slot);
     const { stack = "" } = holder;
-    if (reclaimed) void evictor.destroy(slot, "reclaimed");
+    if (reclaimed) detach(evictor.destroy(slot, "reclaimed"));
     events.emit("leak", { id: slot.id, heldMs, stack, reclaimed, holder });
     if (!events.has("leak")) {
       const fate = reclaimed ? "was reclaimed" : "is still held";
@@ -129,7 +130,7 @@ export class Housekeeper<C> {
   #expire(now: number): void {
     const { slots, evictor } = this.needs;
     for (let slot; (slot = slots.idle.first) && this.#idleUntil(slot) <= now;) {
-      void evictor.destroy(slot, "idle");
+      detach(evictor.destroy(slot, "idle"));
     }
   }
 

@@ -3,6 +3,7 @@ import { PoolError } from "../../errors.js";
 import { invalid } from "../../support/checks.js";
 import { clock } from "../../support/clock.js";
 import { inNoContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import { after, HookTimeout, ignore, limit } from "../../support/timers.js";
 import type { Evictor } from "./evictor.js";
 import type { GrabErrors } from "./grab-errors.js";
@@ -103,7 +104,7 @@ export class Opener<C> {
     const { slots, housekeeper } = this.needs;
     const length = Math.max(0, Math.min(count, identity.allowance));
     for (const slot of Array.from({ length }, () => slots.add(identity))) {
-      void inNoContext(() => this.#connect(slot));
+      detach(inNoContext(() => this.#connect(slot)));
     }
     housekeeper.wake();
   }
@@ -123,7 +124,7 @@ export class Opener<C> {
     } catch (error) {
       const isSetupError = slot.evicted === undefined && !(error instanceof HookTimeout);
       slot.identity.backoff.pause();
-      void evictor.destroy(slot, "failed");
+      detach(evictor.destroy(slot, "failed"));
       return this.#failed(slot, error, isSetupError);
     }
     slot.connecting = undefined;
@@ -151,11 +152,13 @@ export class Opener<C> {
     } catch (error) {
       connecting.abort(error);
       // Its room may have gone to another by the time that it arrives.
-      Promise.resolve(creating).then((late) => {
-        if (late === undefined) return;
-        this.#adopt(slot, late, began);
-        return evictor.dispose(slot, "failed");
-      }, ignore);
+      detach(
+        Promise.resolve(creating).then((late) => {
+          if (late === undefined) return;
+          this.#adopt(slot, late, began);
+          return evictor.dispose(slot, "failed");
+        }, ignore),
+      );
       throw error;
     }
   }

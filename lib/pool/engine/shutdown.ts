@@ -1,3 +1,4 @@
+import { detach } from "../../support/detach.js";
 import { after } from "../../support/timers.js";
 import type { Evictor } from "./evictor.js";
 import type { GrabErrors } from "./grab-errors.js";
@@ -42,7 +43,7 @@ export class Shutdown<C> {
   advance(): void {
     const { slots, waiters, evictor, identities, phase, errors, housekeeper } = this.needs;
     if (waiters.size > 0 || phase.closed) return;
-    void evictor.destroyAll(slots.idle.toArray(), "closed");
+    detach(evictor.destroyAll(slots.idle.toArray(), "closed"));
     for (const slot of slots.opening.toArray()) {
       if (slot.evicted === "closed") continue;
       slot.evicted = "closed";
@@ -60,7 +61,7 @@ export class Shutdown<C> {
   #force(): void {
     const { slots, waiters, evictor, errors } = this.needs;
     for (const waiter of waiters.all()) waiters.fail(waiter, errors.closed());
-    void evictor.destroyAll(slots.allOpen(), "closed");
+    detach(evictor.destroyAll(slots.allOpen(), "closed"));
     this.advance();
   }
 }

@@ -1,3 +1,4 @@
+import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import type { Outcome } from "../driver.js";
 import { atCaller, sqlError } from "../errors.js";
@@ -136,7 +137,7 @@ async function* stream(holder: Holder, bound: Bound, options?: QueryOptions): As
       },
       options,
     );
-    holding.catch(reject);
+    detach(holding, reject);
   });
   try {
     yield* rows;

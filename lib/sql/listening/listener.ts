@@ -4,6 +4,7 @@ import { grabRules } from "../../pool/grab-options.js";
 import { onAbort } from "../../support/abort.js";
 import { aFunction, aName, check, checkOptions, type Rules } from "../../support/checks.js";
 import { inNoContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import { after, duration, HookTimeout } from "../../support/timers.js";
 import type { Driver } from "../driver.js";
 import type { Session } from "../types.js";
@@ -97,7 +98,7 @@ export class Listener {
   #add(subscriber: Subscriber): void {
     const { channel } = subscriber;
     this.#channels.set(channel, (this.#channels.get(channel) ?? new Set()).add(subscriber));
-    if (this.#connection) void this.#listenFor(channel, [subscriber]);
+    if (this.#connection) detach(this.#listenFor(channel, [subscriber]));
     else if (!this.#pause) this.#connect();
   }
 
@@ -125,7 +126,7 @@ export class Listener {
       lost: (error) => this.#lost(error),
     });
     for (const [channel, subscribers] of this.#channels)
-      void this.#listenFor(channel, [...subscribers]);
+      detach(this.#listenFor(channel, [...subscribers]));
   }
 
   async #listenFor(channel: string, subscribers: Subscriber[]): Promise<void> {

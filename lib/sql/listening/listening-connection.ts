@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { PoolError } from "../../errors.js";
 import type { CreateRequest } from "../../pool/grab-options.js";
+import { detach } from "../../support/detach.js";
 import { after, duration, ignore, limit, within } from "../../support/timers.js";
 import type { Channels } from "../driver.js";
 import { type SqlSession, toSqlSession } from "../session/sql-session.js";
@@ -48,7 +49,10 @@ export class ListeningConnection {
   }
 
   unlisten(channel: string): void {
-    this.#send((channels) => channels.unlisten(channel)).catch(ignore);
+    detach(
+      this.#send((channels) => channels.unlisten(channel)),
+      ignore,
+    );
   }
 
   async close(): Promise<void> {
@@ -102,11 +106,13 @@ export class ListeningConnection {
   #pingLater(session: SqlSession): void {
     if (this.#ended) return;
     this.#timer = after(this.source.settings.silenceTimeoutMs / 2, () => {
-      this.#send(async () => {
-        if (!(await this.source.ping(session))) throw new Error("the server is read-only");
-      }).then(
-        () => this.#pingLater(session),
-        (error) => this.#lose(error),
+      detach(
+        this.#send(async () => {
+          if (!(await this.source.ping(session))) throw new Error("the server is read-only");
+        }).then(
+          () => this.#pingLater(session),
+          (error) => this.#lose(error),
+        ),
       );
     });
   }
@@ -139,7 +145,7 @@ export class ListeningConnection {
         signal.addEventListener("abort", abandon),
       );
     } catch (error) {
-      creating.then((late) => this.#destroy(late), ignore);
+      detach(creating.then((late) => this.#destroy(late), ignore));
       throw error;
     }
   }

@@ -1,5 +1,6 @@
 import { messageOf } from "../../errors.js";
 import { currentContext, inContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import type { ListenOptions, NotificationHandler } from "./subscription.js";
 
 /** The pool's side of a subscription. It calls back in the async context that it was made in. */
@@ -32,7 +33,7 @@ export class Subscriber {
     this.state = "subscribed";
     this.#resolve();
     if (gap === undefined) return;
-    if (this.onMissed) return void this.#call("onMissed", this.onMissed, gap.reason);
+    if (this.onMissed) return detach(this.#call("onMissed", this.onMissed, gap.reason));
     this.warn(
       `notifications on "${this.channel}" may have been missed: ${messageOf(gap.reason)}. ` +
         "Give listen() an onMissed that catches up.",
@@ -45,7 +46,7 @@ export class Subscriber {
 
   deliver(payload: string): void {
     if (this.state === "subscribed")
-      void this.#call("handler", this.handler, payload, this.channel);
+      detach(this.#call("handler", this.handler, payload, this.channel));
   }
 
   /** If it is still waiting, `listen` rejects with `error`. */

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { isDeepStrictEqual } from "node:util";
 import { PoolError } from "../../errors.js";
 import { onAbort } from "../../support/abort.js";
+import { detach } from "../../support/detach.js";
 import { after, ignore } from "../../support/timers.js";
 import type { Connection } from "../connection.js";
 import { transactionEnded } from "../errors.js";
@@ -109,6 +110,6 @@ function waitFor(nested: Promise<void>, deadline: number, signal?: AbortSignal):
       end(() => reject(new PoolError("POOL_TIMEOUT", message))),
     );
     const unwatch = signal && onAbort(signal, () => end(() => reject(signal.reason)));
-    void nested.then(() => end(resolve));
+    detach(nested.then(() => end(resolve)));
   });
 }

@@ -1,4 +1,5 @@
 import { type Context, inContext } from "../../support/context.js";
+import { contained } from "../../support/detach.js";
 import { after, ignore } from "../../support/timers.js";
 import type { Call } from "../calls/runner.js";
 import { NEVER_ABANDONED } from "../session/call-queue.js";
@@ -130,7 +131,7 @@ export async function sendGroup(
       else act();
     };
     // After a pause of this process, the answers may be there and just not have been read.
-    timer = after(ms, () => setImmediate(check));
+    timer = after(ms, () => setImmediate(contained(check)));
   };
   const giveUpWaiting = (): void => {
     const [slow, ...behind] = unended();

@@ -2,6 +2,7 @@ import { PoolError } from "../../errors.js";
 import type { PoolControl } from "../../pool/extension.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import { currentContext, inContext } from "../../support/context.js";
+import { contained, detach } from "../../support/detach.js";
 import { List, Place } from "../../support/list.js";
 import { ignore } from "../../support/timers.js";
 import type { Call } from "../calls/runner.js";
@@ -153,7 +154,7 @@ export class Pipeline {
     const group = lane.gathering!;
     const first = group[0]!;
     const leftMs = performance.now() - first.since > A_MOMENT_MS ? this.#leftMs(first) : undefined;
-    void inContext(first.context, () => this.#dispatch(lane, group, leftMs));
+    detach(inContext(first.context, () => this.#dispatch(lane, group, leftMs)));
   }
 
   #leftMs({ since }: Member): number {
@@ -179,7 +180,7 @@ export class Pipeline {
       this.#dropIfIdle(lane);
     }
     // The callers whom this connection has just answered may be about to call again.
-    if (group[0]!.history) await new Promise((resume) => process.nextTick(resume));
+    if (group[0]!.history) await new Promise((resume) => process.nextTick(contained(resume)));
     if (lane.gathering === group) lane.gathering = undefined;
     await this.#send(lane, group, connection);
   }
@@ -215,7 +216,7 @@ export class Pipeline {
     }
     // The next group must be in line for this connection, but must not take an idle one in its place.
     if (control.saturated) moveOn();
-    void connection.release();
+    detach(connection.release());
     settleLast();
     moveOn();
   }
@@ -229,8 +230,10 @@ export class Pipeline {
     const { pool, defaults } = this.needs;
     const grab = (): Promise<Connection> =>
       pool.grab({ tag, timeoutMs: this.#leftMs(member), signal });
-    void inContext(member.context, () =>
-      resend(member, grab, { timeoutMs: defaults.queryTimeoutMs, signal }),
+    detach(
+      inContext(member.context, () =>
+        resend(member, grab, { timeoutMs: defaults.queryTimeoutMs, signal }),
+      ),
     );
   }
 
@@ -241,7 +244,7 @@ export class Pipeline {
     for (const member of group.filter((it) => !later.includes(it))) {
       member.reject(ownCopyOf(error));
     }
-    if (later[0]) void this.#dispatch(lane, later, this.#leftMs(later[0]));
+    if (later[0]) detach(this.#dispatch(lane, later, this.#leftMs(later[0])));
   }
 }
 

@@ -1,4 +1,5 @@
 import { PoolError, SqlError } from "../../errors.js";
+import { detach } from "../../support/detach.js";
 import type { Connection } from "../connection.js";
 import type { Work } from "../session/call-queue.js";
 import type { SqlSession } from "../session/sql-session.js";
@@ -26,7 +27,7 @@ export async function resend(
     if (isWanted()) failed(member, error, connection?.session);
   } finally {
     // This also ends the read-only transaction.
-    void connection?.release();
+    detach(connection?.release());
   }
 }
 

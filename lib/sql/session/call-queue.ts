@@ -1,4 +1,5 @@
 import { onAbort } from "../../support/abort.js";
+import { detach } from "../../support/detach.js";
 import { List, Place } from "../../support/list.js";
 import { after, duration, ignore } from "../../support/timers.js";
 import { sqlError } from "../errors.js";
@@ -71,15 +72,17 @@ export class CallQueue {
         unwatch?.();
       };
 
-      this.#inOrder(async () => {
-        if (task.abandoned) throw task.abandoned.error;
-        try {
-          return await (running = work(task));
-        } finally {
-          stopWatching();
-          if (interrupting) await interrupting;
-        }
-      }).then(resolve, reject);
+      detach(
+        this.#inOrder(async () => {
+          if (task.abandoned) throw task.abandoned.error;
+          try {
+            return await (running = work(task));
+          } finally {
+            stopWatching();
+            if (interrupting) await interrupting;
+          }
+        }).then(resolve, reject),
+      );
     });
   }
 

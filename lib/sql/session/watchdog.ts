@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import { inNoContext } from "../../support/context.js";
+import { detach } from "../../support/detach.js";
 import { after, duration, ignore } from "../../support/timers.js";
 import type { Activity, Link } from "../driver.js";
 import type { Executor } from "./executor.js";
@@ -81,7 +82,7 @@ export class Watchdog {
       if (quietTicks < QUIET_TICKS || this.#probes.has(key)) continue;
       // Those that will soon be due come along, so that they need no login of their own.
       const suspects = quiet.filter((other) => keyOf(other.route) === key);
-      void this.#check(key, route, suspects);
+      detach(this.#check(key, route, suspects));
     }
   }
 
@@ -127,7 +128,7 @@ export class Watchdog {
       return links.map(() => (unanswered && silent && !heardOnOthers() ? "stalled" : "unknown"));
     } finally {
       clearTimeout(timer);
-      gaveUp.catch(ignore);
+      detach(gaveUp, ignore);
     }
   }
 

@@ -2,6 +2,7 @@ import type { SqlError } from "../../../errors.js";
 import type { BatchProgress } from "../../../sql/driver.js";
 import type { Statement } from "../../../sql/text/statement.js";
 import type { ExecuteResult, SqlValue } from "../../../sql/types.js";
+import { contained } from "../../../support/detach.js";
 import type { Parameter } from "../values.js";
 import { afterCommand, type Channel, rowsChangedBy } from "./call.js";
 import type { Exchange } from "./wire.js";
@@ -72,7 +73,8 @@ export class Batch implements Exchange {
     try {
       for (; this.#written < rows.length && !progress.abandoned; this.#written++) {
         // A socket that takes all at once calls back before any reply or timer has had its turn.
-        if (writer.length >= PIECE_BYTES) return writer.send(() => setImmediate(this.#writePiece));
+        if (writer.length >= PIECE_BYTES)
+          return writer.send(() => setImmediate(contained(this.#writePiece)));
         const parameters = convert(rows[this.#written]!);
         if (this.#written === 0 || this.#parsesEach) writer.parse(statement.text);
         writer.bind(parameters);

@@ -1,3 +1,4 @@
+import { contained } from "../../../support/detach.js";
 import { saveListeners } from "../../driver-support.js";
 import type { Client, Login } from "../client.js";
 import { Wire } from "./wire.js";
@@ -27,13 +28,16 @@ export function watchStreams({ pg, client }: Login, onStuck: () => void): () => 
   const { stream } = client.connection;
   const traffic = (): number => stream.bytesRead + stream.bytesWritten;
   let last = traffic();
-  const timer = setInterval(() => {
-    const active = client._getActiveQuery();
-    const endsAlone =
-      !active || active instanceof pg.Query || active instanceof Wire || active.writableEnded;
-    if (!endsAlone && traffic() === last) onStuck();
-    last = traffic();
-  }, STANDSTILL_MS).unref();
+  const timer = setInterval(
+    contained(() => {
+      const active = client._getActiveQuery();
+      const endsAlone =
+        !active || active instanceof pg.Query || active instanceof Wire || active.writableEnded;
+      if (!endsAlone && traffic() === last) onStuck();
+      last = traffic();
+    }),
+    STANDSTILL_MS,
+  ).unref();
   return () => clearInterval(timer);
 }
 

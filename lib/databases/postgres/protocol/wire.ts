@@ -1,5 +1,6 @@
 import type { FieldDef, Submittable } from "pg";
 import type { SqlError } from "../../../errors.js";
+import { contained } from "../../../support/detach.js";
 import type { Client, Protocol } from "../client.js";
 import { endsConnection, toSqlError } from "../errors.js";
 import { Writer } from "./writer.js";
@@ -94,7 +95,7 @@ export class Wire implements Submittable {
   begin(text: string): void {
     this.status = "T";
     this.#begin = text;
-    setImmediate(this.sendBegin);
+    setImmediate(contained(this.sendBegin));
   }
 
   readonly sendBegin = (): void => {

@@ -4,6 +4,7 @@ import { dialect as usualDialect } from "../../../databases/mysql/dialect.js";
 import type { OnSent } from "../../../databases/mysql/sender.js";
 import type { Dialect } from "../../../sql/driver.js";
 import { currentContext } from "../../../support/context.js";
+import { contained, detach } from "../../../support/detach.js";
 import { classify, type Script } from "../../stand-in/script.js";
 import { toMysql2Error } from "../errors.js";
 import type { ConnectionConfig } from "../options.js";
@@ -140,9 +141,11 @@ export class Command {
       else if (error) unheard(error);
       query.emit("end");
     };
-    outcome.then(
-      (reply) => finish(null, reply),
-      (error) => finish(this.#explain(error)),
+    detach(
+      outcome.then(
+        (reply) => finish(null, reply),
+        (error) => finish(this.#explain(error)),
+      ),
     );
     return query;
   }
@@ -206,7 +209,7 @@ export class Command {
           caller.runInAsyncScope(() => query.emit(event, ...args));
       });
     }
-    sent.on("error", (error) => (failure = error)).on("end", () => queueMicrotask(end));
+    sent.on("error", (error) => (failure = error)).on("end", () => queueMicrotask(contained(end)));
   }
 
   /** `sql` can be read as before, but is not printed: it may hold a password. */

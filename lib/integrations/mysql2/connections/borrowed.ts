@@ -6,6 +6,7 @@ import type { Connection } from "../../../sql/connection.js";
 import { connectionLost } from "../../../sql/errors.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { currentContext } from "../../../support/context.js";
+import { contained, detach } from "../../../support/detach.js";
 import type { Command, Reply } from "../calls/command.js";
 import { sendForPool } from "../calls/send.js";
 import type { ConnectionConfig } from "../options.js";
@@ -51,7 +52,7 @@ export class Borrowed extends SessionView {
     this.#session.off("error", this.#lost);
     if (this.#config?.changed) this.#undo(this.#config);
     if (this.#pool.resetsOnRelease) this.#forgetState();
-    void this.#lease.release();
+    detach(this.#lease.release());
     this.#released(this);
   }
 
@@ -59,7 +60,7 @@ export class Borrowed extends SessionView {
     if (!this.live) return;
     this.#destroyed = true;
     this.#session.off("error", this.#lost);
-    void this.#pool.remove(this.#lease);
+    detach(this.#pool.remove(this.#lease));
   }
 
   /** Runs a call of the pool's, and releases. */
@@ -101,7 +102,7 @@ export class Borrowed extends SessionView {
   readonly #lost = (error: unknown): void => {
     this.#loss = { error };
     this.#borrower.runInAsyncScope(() => {
-      queueMicrotask(() => this.destroy());
+      queueMicrotask(contained(() => this.destroy()));
       this.reportLoss(error);
     });
   };
@@ -109,9 +110,10 @@ export class Borrowed extends SessionView {
   /** Queued, since the statements in flight still need the borrower's settings. */
   #undo(config: LentConfig<ConnectionOptions>): void {
     const session = this.#session;
-    session
-      .enqueue(() => Promise.resolve(config.undo()))
-      .catch((error) => session.executor.drop(error));
+    detach(
+      session.enqueue(() => Promise.resolve(config.undo())),
+      (error) => session.executor.drop(error),
+    );
   }
 
   #forgetState(): void {

@@ -11,6 +11,7 @@ import { PoolError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { HARMLESS, type Statement } from "../../../sql/text/statement.js";
+import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
 import { warnUnheard } from "../../stand-in/errors.js";
 import { OPAQUE, type Script } from "../../stand-in/script.js";
@@ -243,14 +244,19 @@ export abstract class SessionView extends EventEmitter {
   }
 
   #call(callback: Callback | undefined, work: (executor: Executor) => Promise<unknown>): void {
-    this.enqueue(work).then(
-      (result) => void callback?.(null, result),
-      (error) => void (callback ? callback(toMysql2Error(error)) : this.unheard(error)),
+    detach(
+      this.enqueue(work).then(
+        (result) => void callback?.(null, result),
+        (error) => void (callback ? callback(toMysql2Error(error)) : this.unheard(error)),
+      ),
     );
   }
 
   #whenFree(close: () => unknown): void {
-    this.enqueue(() => this.#send(HARMLESS, () => Promise.resolve(void close()))).catch(ignore);
+    detach(
+      this.enqueue(() => this.#send(HARMLESS, () => Promise.resolve(void close()))),
+      ignore,
+    );
   }
 
   #send<T>(statement: Script, work: (onSent: OnSent) => Promise<T>): Promise<T> {

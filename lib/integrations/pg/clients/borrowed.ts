@@ -3,6 +3,7 @@ import { PoolError } from "../../../errors.js";
 import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
 import type { Task } from "../../../sql/session/call-queue.js";
+import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
 import type { Callback, Command, Config } from "../command.js";
 import { toPgError } from "../errors.js";
@@ -121,7 +122,7 @@ export class Borrowed extends ClientView {
     if (this.#released) return;
     this.#released = true;
     this.#pooled.owner.notify("release", toPgError(error), this);
-    if (this.#lease.live) void this.#giveBack(closes);
+    if (this.#lease.live) detach(this.#giveBack(closes));
   }
 
   #giveBack(closes: boolean): Promise<void> {
@@ -130,7 +131,7 @@ export class Borrowed extends ClientView {
       // Its owner has gone, so the failure of a stream that is cut off would end the process.
       for (const { submittable } of this.#streams) submittable!.on?.("error", ignore);
       const stopWatching = sender.link.dropIfStuck();
-      void session.enqueue(() => Promise.resolve(stopWatching()));
+      detach(session.enqueue(() => Promise.resolve(stopWatching())));
     }
     return this.#pooled.takeBack(this.#lease, closes);
   }

@@ -1,6 +1,7 @@
 import { EventEmitter } from "node:events";
 import pg from "pg";
 import type { Client } from "../../../databases/postgres/client.js";
+import { detach } from "../../../support/detach.js";
 import { warnUnheard } from "../../stand-in/errors.js";
 import { type Arguments, type Callback, Command } from "../command.js";
 import { rethrow, toPgError } from "../errors.js";
@@ -54,7 +55,7 @@ export abstract class ClientView extends EventEmitter {
     const { submittable } = command;
     const running = this.run(command);
     if (!submittable) return answer(running, command.callback, this.#Promise);
-    running.catch((error) => command.handed || refuse(command, toPgError(error)));
+    detach(running, (error) => command.handed || refuse(command, toPgError(error)));
     return submittable;
   }
 
@@ -91,9 +92,11 @@ export function answer(
   library: PromiseConstructor,
 ): Promise<unknown> | undefined {
   if (!callback) return library.resolve(outcome.catch(rethrow));
-  outcome.then(
-    (result) => void callback(null, result),
-    (error) => void callback(toPgError(error)),
+  detach(
+    outcome.then(
+      (result) => void callback(null, result),
+      (error) => void callback(toPgError(error)),
+    ),
   );
 }
 

@@ -2,6 +2,7 @@ import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import type { SqlPool } from "../../../sql/sql-pool.js";
+import { contained } from "../../../support/detach.js";
 import { emitSafely } from "../../stand-in/errors.js";
 import { queryTimeouts } from "../driver.js";
 import { SetUpFailure } from "../errors.js";
@@ -79,10 +80,12 @@ export class PooledClient {
     if (!this.#inPool) return;
     const isIdle = !this.#loan?.lease.live;
     // Later, since a listener may release, and the engine has yet to hear of the loss.
-    queueMicrotask(() => {
-      this.#emit("error", error);
-      if (isIdle) this.owner.notify("error", error, this.client);
-    });
+    queueMicrotask(
+      contained(() => {
+        this.#emit("error", error);
+        if (isIdle) this.owner.notify("error", error, this.client);
+      }),
+    );
   }
 
   #emit(event: string, ...args: unknown[]): void {

@@ -1,3 +1,4 @@
+import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
 
 /** A promise that keeps a failure which nobody handles, where any other would end the process. */
@@ -9,8 +10,8 @@ export class WatchedPromise extends Promise<unknown> {
 
   constructor(promise: Promise<unknown>) {
     super((resolve) => resolve(promise));
-    promise.catch((error: unknown) => (this.#failure = { error }));
-    void super.then(ignore, ignore);
+    detach(promise, (error: unknown) => (this.#failure = { error }));
+    detach(super.then(ignore, ignore));
   }
 
   get unheard(): { error: unknown } | undefined {

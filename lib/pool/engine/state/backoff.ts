@@ -1,4 +1,5 @@
 import { clock } from "../../../support/clock.js";
+import { contained } from "../../../support/detach.js";
 
 const FIRST_MS = 100;
 const LONGEST_MS = 1000;
@@ -48,10 +49,13 @@ export class Backoff {
     this.#pausedAt = now;
     const delayMs = (this.#ceilingMs * (1 + Math.random())) / 2;
     this.#ceilingMs = Math.min(2 * this.#ceilingMs, LONGEST_MS);
-    this.#timer = setTimeout(() => {
-      this.#timer = undefined;
-      this.resume();
-    }, delayMs).unref();
+    this.#timer = setTimeout(
+      contained(() => {
+        this.#timer = undefined;
+        this.resume();
+      }),
+      delayMs,
+    ).unref();
   }
 
   stop(): void {
