@@ -172,3 +172,42 @@ test("a fake is injected in a pool's place, and a driver's own pool is not taken
   expect(() => registerPool(container, { useValue }, "pg")).toThrow("is not one");
   await container.dispose();
 });
+
+describe.each([
+  ["useClass", { useClass: CounterPool }],
+  ["useFactory", { useFactory: () => new CounterPool() }],
+])("when the name of a pool from %s is registered again", (_, provider) => {
+  let first: CounterPool;
+  beforeEach(() => {
+    registerPool(container, provider, "one");
+    first = container.resolve(CounterPool);
+  });
+
+  test.each(["its container", "a child"])("in %s, its class gives no other class", (where) => {
+    const scope = where === "a child" ? container.createChildContainer() : container;
+    registerPool(scope, { useValue: sqlPool() }, "one");
+    expect(scope.resolve(CounterPool)).toBe(first);
+    expect(scope.resolve(poolToken("one"))).toBeInstanceOf(SqlPool);
+  });
+
+  test("its class prefers a pool that is still registered", () => {
+    const second = new CounterPool();
+    registerPool(container, { useValue: sqlPool() }, "one");
+    registerPool(container, { useValue: second }, "two");
+    expect(container.resolve(CounterPool)).toBe(second);
+  });
+
+  test("its class follows the name to a subclass or a fake", () => {
+    for (const useValue of [new (class extends CounterPool {})(), { query: async () => [] }]) {
+      registerPool(container, { useValue }, "one");
+      expect(container.resolve(CounterPool)).toBe(useValue);
+    }
+  });
+});
+
+test("an async factory is refused, and its rejection is only a warning", async () => {
+  const warning = vi.spyOn(process, "emitWarning").mockImplementationOnce(() => {});
+  registerPool(container, { useFactory: () => Promise.reject(new Error("no secret")) as never });
+  expect(() => container.resolve(poolToken())).toThrow("must not be async");
+  await expect.poll(() => warning.mock.calls[0]?.[0]).toContain("no secret");
+});

@@ -1,5 +1,6 @@
 import type { DependencyContainer, InjectionToken } from "tsyringe";
 import { ConnectionPool } from "../../pool/connection-pool.js";
+import { isPoolGroup } from "../../pool/pool-group.js";
 
 const registered = new WeakMap<DependencyContainer, InjectionToken[]>();
 
@@ -15,6 +16,27 @@ export function answerToClass(
 ): void {
   const tokens = registered.get(container) ?? watch(container);
   if (!tokens.includes(token)) tokens[comesFirst ? "unshift" : "push"](token);
+}
+
+/**
+ * Makes `type` another name for `token`. That may be registered again, also in a child container. If
+ * it then has a pool of another class, `type` gives another registered pool of its own, or `original`.
+ */
+export function bindClass(
+  container: DependencyContainer,
+  type: InjectionToken,
+  token: InjectionToken,
+  original: () => unknown,
+): void {
+  container.register(type, {
+    useFactory(asking) {
+      const named = asking.resolve<unknown>(token);
+      const isFake = !(named instanceof ConnectionPool || isPoolGroup(named));
+      if (isFake || named instanceof (type as typeof ConnectionPool)) return named;
+      const other = registered.get(container)?.find((it) => isInstance(asking, it, type));
+      return other === undefined ? original() : asking.resolve<unknown>(other);
+    },
+  });
 }
 
 /** Asks without looking among the pools, which would run their factories. */
@@ -34,8 +56,10 @@ function watch(container: DependencyContainer): InjectionToken[] {
   container.isRegistered = (wanted, recursive) => {
     if (isRegistered(wanted, recursive)) return true;
     const token = isPoolClass(wanted) ? find(wanted) : undefined;
-    if (token !== undefined) container.register(wanted, { useToken: token });
-    return token !== undefined;
+    if (token === undefined) return false;
+    const pool = container.resolve<unknown>(token);
+    bindClass(container, wanted, token, () => pool);
+    return true;
   };
   registered.set(container, tokens);
   return tokens;

@@ -13,13 +13,14 @@ import {
   type ValueProvider,
 } from "tsyringe";
 import { aFunction, aName, anObject, check, checkOptions, invalid } from "../../support/checks.js";
+import { detach } from "../../support/detach.js";
 import { ConnectionPool } from "../../pool/connection-pool.js";
 import { isPoolGroup } from "../../pool/pool-group.js";
 import { StatelessConnectionPool } from "../../pool/stateless-connection-pool.js";
 import { calls } from "../../sql/calls/calls.js";
 import type { Queryable } from "../../sql/calls/queryable.js";
 import { SqlPool } from "../../sql/sql-pool.js";
-import { answerToClass, isTaken } from "./by-class.js";
+import { answerToClass, bindClass, isTaken } from "./by-class.js";
 
 /** Where a registered pool comes from. A class or factory runs once, when first needed. */
 export type PoolProvider<P = Pick<ConnectionPool<unknown>, "close">> =
@@ -95,7 +96,7 @@ export function registerPool(
   if ("useValue" in provider) obtain();
   container.register(token, { useFactory: obtain });
   if ("useClass" in provider && !isTaken(container, provider.useClass)) {
-    container.register(provider.useClass, { useToken: token });
+    bindClass(container, provider.useClass, token, obtain);
   }
   answerToClass(container, token, name === DEFAULT_NAME);
   if (name !== DEFAULT_NAME) return;
@@ -143,7 +144,10 @@ function checkPool(
   name: string,
 ): unknown {
   if (pool instanceof type || isFake(pool)) return pool;
-  if (pool instanceof Promise) throw invalid(`the factory of the "${name}" pool must not be async`);
+  if (pool instanceof Promise) {
+    detach(pool);
+    throw invalid(`the factory of the "${name}" pool must not be async`);
+  }
   throw invalid(`the "${name}" pool was asked for as a ${type.name}, and is not one`);
 }
 
