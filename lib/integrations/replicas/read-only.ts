@@ -25,6 +25,13 @@ import { View } from "./view.js";
 /** `begin` is to be called before any of the caller's own code, which must run only once. */
 type Work<T, O> = (pool: SqlPool, options: O, begin: () => void) => Promise<T>;
 
+const NO_QUERY = "a statement that is no query";
+/** Words that mark a write, where they may as well be a column's name. */
+const MAY_BE_NAMES = /\b(UPDATE|DELETE|INTO(?<=([a-z_]\d*|[`"])\.INTO))\b/gi;
+
+/** A doubtful statement is a read if those words are names, which only the server can tell. */
+type Reading = "plain" | "other" | "doubtful";
+
 /** Sends reads to replicas, and refuses everything else. */
 export class ReadOnly extends View {
   readonly #reader: Reader;
@@ -38,27 +45,29 @@ export class ReadOnly extends View {
 
   [RUN]<T>(call: Call<T>, options?: PoolQueryOptions): Promise<T> {
     if (call.values === undefined) throw refusal("a batch or a script");
-    const isPlain = this.#isPlain(call as Bound, options);
-    return this.#read(options, (pool, limits) =>
-      isPlain
+    const reading = this.#classify(call as Bound, options);
+    const read = this.#read(options, (pool, limits) =>
+      reading === "plain"
         ? pool[RUN](call, limits)
         : pool.transaction((tx) => tx[RUN](call, ownLimit(limits)), { ...limits, readOnly: true }),
     );
+    return reading === "doubtful" ? read.catch(refuseWrite) : read;
   }
 
   [HOLD](bound: Bound, work: HeldWork, options?: PoolQueryOptions): Promise<void> {
-    const isPlain = this.#isPlain(bound, options);
+    const reading = this.#classify(bound, options);
     // The work fails only before its first row, and until then nobody has seen anything.
-    return this.#read(options, (pool, given, begin) =>
+    const read = this.#read(options, (pool, given, begin) =>
       pool[HOLD](
         bound,
         async (connection, limits) => {
-          if (!isPlain) await connection.beginTransaction({ readOnly: true });
+          if (reading !== "plain") await connection.beginTransaction({ readOnly: true });
           await work(connection, limits, begin);
         },
         given,
       ),
     );
+    return reading === "doubtful" ? read.catch(refuseWrite) : read;
   }
 
   async transaction<T>(
@@ -79,12 +88,14 @@ export class ReadOnly extends View {
     );
   }
 
-  /** Any other read may write through a function, so it gets a read-only transaction. */
-  #isPlain({ sql, transient }: Bound, options: PoolQueryOptions | undefined): boolean {
+  /** A read that is not plain may write through a function, so it gets a read-only transaction. */
+  #classify({ sql, transient }: Bound, options: PoolQueryOptions | undefined): Reading {
     if (options !== undefined) checkOptions(options, poolQueryRules);
-    const statement = toStatement(sql, this[DIALECT], transient);
-    if (statement.kind !== "read") throw refusal("a statement that is no query");
-    return isPlainRead(sql, this[DIALECT], transient);
+    const dialect = this[DIALECT];
+    const isRead = (text: string): boolean => toStatement(text, dialect, transient).kind === "read";
+    if (isRead(sql)) return isPlainRead(sql, dialect, transient) ? "plain" : "other";
+    if (isRead(sql.replace(MAY_BE_NAMES, "name"))) return "doubtful";
+    throw refusal(NO_QUERY);
   }
 
   #read<T, O extends PoolQueryOptions | undefined>(options: O, work: Work<T, O>): Promise<T> {
@@ -111,7 +122,11 @@ function ownLimit(options: PoolQueryOptions | undefined): { timeoutMs?: number }
   return { timeoutMs: options?.timeoutMs && Infinity };
 }
 
-function refusal(what: string): SqlError {
+function refuseWrite(error: unknown): never {
+  throw error instanceof SqlError && error.kind === "readOnly" ? refusal(NO_QUERY, error) : error;
+}
+
+function refusal(what: string, cause?: unknown): SqlError {
   const message = `replicas only read, so ${what} is refused. Use primary or consistent().`;
-  return new SqlError(message, { code: "READ_ONLY", kind: "readOnly" });
+  return new SqlError(message, { code: "READ_ONLY", kind: "readOnly", cause });
 }

@@ -62,3 +62,39 @@ test.each(["mysql", "postgres"] as const)(
     }
   },
 );
+
+test.each(["mysql", "postgres"] as const)(
+  "on %s, a name that looks like a write is read, and a write is still refused",
+  async (kind) => {
+    const db = await useDatabase(kind);
+    const quote = kind === "mysql" ? "`" : '"';
+    const columns = ["update", "delete", "into"].map((name) => `${quote}${name}${quote} INT`);
+    await db.admin(`CREATE TABLE perms (${columns})`);
+    await db.admin("INSERT INTO perms VALUES (1, 2, 3)");
+    const set = createReplicaSet(db.url);
+    onTestFinished(() => set.close());
+    const { replicas } = set;
+    const firstOf = (text: string) => replicas.stream(text)[Symbol.asyncIterator]().next();
+    const codeOf = (call: Promise<unknown>) => call.catch((error) => error.code);
+
+    expect(await replicas.query("SELECT p.update, p.delete, p.into FROM perms p")).toEqual([
+      { update: 1, delete: 2, into: 3 },
+    ]);
+    expect(await codeOf(replicas.query("SELECT 0 AS id, update FROM perms"))).toEqual(
+      kind === "mysql" ? "ER_PARSE_ERROR" : [{ id: 0, update: 1 }],
+    );
+    expect((await firstOf("SELECT p.delete FROM perms p WHERE FALSE")).done).toBe(true);
+    for (const write of [
+      "DELETE FROM perms",
+      kind === "mysql"
+        ? "SELECT 1 INTO @one"
+        : "WITH gone AS (DELETE FROM perms RETURNING *) SELECT * FROM gone",
+      kind === "mysql" ? "UPDATE perms p SET p.into = 0" : "EXPLAIN ANALYZE DELETE FROM perms",
+    ]) {
+      expect(await codeOf(replicas.query(write))).toBe("READ_ONLY");
+      expect(await codeOf(firstOf(write))).toBe("READ_ONLY");
+    }
+    expect(await db.admin("SELECT * FROM perms")).toEqual([{ update: 1, delete: 2, into: 3 }]);
+    expect(set.primary.stats().destroyed).toBe(0);
+  },
+);
