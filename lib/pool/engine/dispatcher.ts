@@ -96,12 +96,12 @@ export class Dispatcher<C> {
       const slot = selector.fallback(waiter.request);
       const cannotWait = place >= identity.opening && !waiters.blocks(waiter.request);
       if (slot !== undefined) handover.serve(waiter, slot, clock());
-      else if (final || cannotWait) waiters.fail(waiter, makeError());
+      else if (final || cannotWait) waiters.fail(waiter, makeError);
     }
   }
 
   abort(waiter: Waiter<C>): void {
-    this.needs.waiters.fail(waiter, waiter.request.options.signal?.reason);
+    this.needs.waiters.fail(waiter, () => waiter.request.options.signal?.reason);
     this.dispatch();
   }
 
@@ -109,7 +109,7 @@ export class Dispatcher<C> {
     const { waiters, errors, totals, events } = this.needs;
     const waitMs = clock() - waiter.since;
     const error = errors.timedOut(waiter, waitMs);
-    waiters.fail(waiter, error);
+    waiters.fail(waiter, () => error);
     totals.timeouts++;
     inContext(waiter.context, () => events.emit("timeout", { waitMs, error }));
     this.dispatch();
@@ -135,7 +135,7 @@ export class Dispatcher<C> {
     const { waiters, selector, handover, opener, errors } = this.needs;
     const choice = selector.choose(waiter.request);
     if (choice === "await release") return false;
-    if (choice === "refuse") waiters.fail(waiter, errors.closed());
+    if (choice === "refuse") waiters.fail(waiter, () => errors.closed());
     else if (choice === "await connect" || choice === "open") waiters.park(waiter);
     else handover.serve(waiter, choice, clock());
     if (choice === "open") opener.grow(waiter.request.identity);
@@ -146,9 +146,9 @@ export class Dispatcher<C> {
     const { limits, slots, waiters, opener, errors } = this.needs;
     const { busyOption = limits.busyOption, identity } = waiter.request;
     if (busyOption === BusyOption.NOWAIT) {
-      waiters.fail(waiter, errors.busy());
+      waiters.fail(waiter, () => errors.busy());
     } else if (slots.total >= limits.forceGetMax) {
-      waiters.fail(waiter, errors.busy("FORCEGET has reached forceGetMax."));
+      waiters.fail(waiter, () => errors.busy("FORCEGET has reached forceGetMax."));
     } else {
       waiters.park(waiter);
       if (identity.parked.size > identity.opening) opener.open(identity, 1);

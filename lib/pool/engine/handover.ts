@@ -83,7 +83,7 @@ export class Handover<C> {
       }
     } catch (error) {
       // Another connection cures a failed reset or a lost connection, but not a bad tag.
-      if (tagging && slot.evicted === undefined) waiters.fail(waiter, error);
+      if (tagging && slot.evicted === undefined) waiters.fail(waiter, () => error);
       evictor.failed(slot, error);
     }
   }

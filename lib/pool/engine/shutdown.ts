@@ -31,7 +31,7 @@ export class Shutdown<C> {
     // No retry follows a close, so those who wait for one would wait in vain.
     for (const { backoff, parked, opening } of identities.all()) {
       if (!backoff.failure && !backoff.pausing) continue;
-      while (parked.size > opening) waiters.fail(parked.last!, errors.closed());
+      while (parked.size > opening) waiters.fail(parked.last!, () => errors.closed());
     }
     if (graceMs === 0) this.#force();
     else this.#timers.push(after(graceMs, () => this.#force()));
@@ -55,12 +55,13 @@ export class Shutdown<C> {
     this.#timers.forEach(clearTimeout);
     for (const identity of identities.all()) identity.backoff.stop();
     housekeeper.reschedule();
-    this.#resolve();
+    waiters.afterFailures(this.#resolve);
   }
 
   #force(): void {
     const { slots, waiters, evictor, errors } = this.needs;
-    for (const waiter of waiters.all()) waiters.fail(waiter, errors.closed());
+    const closed = (): unknown => errors.closed();
+    for (const waiter of waiters.all()) waiters.fail(waiter, closed);
     detach(evictor.destroyAll(slots.allOpen(), "closed"));
     this.advance();
   }

@@ -1,6 +1,7 @@
 import { onAbort } from "../../../support/abort.js";
 import { clock } from "../../../support/clock.js";
 import { List, Place } from "../../../support/list.js";
+import { JOBS_PER_TURN, Pacer } from "../../../support/pacer.js";
 import { after } from "../../../support/timers.js";
 import { BusyOption } from "../../constants.js";
 import type { Limits, Settings } from "../../options.js";
@@ -29,7 +30,10 @@ export class WaitQueue<C> {
   readonly #assigned = new List<Waiter<C>>();
   /** With equal timeouts, deadlines fall in order of arrival, and one timer serves them all. */
   readonly #deadlines = new List<Waiter<C>>();
-  readonly #withOwnTimer = new List<Waiter<C>>();
+  /** Those with a timer of their own, and those whose time is up. */
+  readonly #otherDeadlines = new List<Waiter<C>>();
+  /** Making errors for a crowd, and running its handlers, would stall the event loop. */
+  readonly #pacer = new Pacer();
   #timer: NodeJS.Timeout | undefined;
   #lastTicket = 0;
 
@@ -64,7 +68,7 @@ export class WaitQueue<C> {
   }
 
   all(): Waiter<C>[] {
-    const waiters = [...this.#deadlines.toArray(), ...this.#withOwnTimer.toArray()];
+    const waiters = [...this.#deadlines.toArray(), ...this.#otherDeadlines.toArray()];
     return waiters.sort((a, b) => a.ticket - b.ticket);
   }
 
@@ -93,7 +97,7 @@ export class WaitQueue<C> {
       this.#deadlines.add(waiter.amongDeadlines);
       this.#timer ??= after(timeoutMs, this.#expire);
     } else {
-      this.#withOwnTimer.add(waiter.amongDeadlines);
+      this.#otherDeadlines.add(waiter.amongDeadlines);
       this.#startOwnTimer(waiter, timeoutMs);
     }
     if (signal !== undefined) this.#watch(waiter, signal);
@@ -138,10 +142,25 @@ export class WaitQueue<C> {
     }
   }
 
-  fail(waiter: Waiter<C>, error: unknown): void {
+  /** The waiter leaves at once. In a crowd, its caller may hear of that a few turns later. */
+  fail(waiter: Waiter<C>, makeError: () => unknown): void {
     if (waiter.settled) return;
     this.remove(waiter);
-    waiter.reject(error);
+    this.#pace(() => waiter.reject(makeError()));
+  }
+
+  /** Calls back once every waiter that has failed has been told. */
+  afterFailures(callback: () => void): void {
+    this.#pacer.run(callback);
+  }
+
+  #pace(job: () => void): void {
+    this.#pacer.run(job, this.size > JOBS_PER_TURN);
+  }
+
+  /** It keeps its place until its turn comes, since its error tells what it was waiting for. */
+  #timeOut(waiter: Waiter<C>): void {
+    this.#pace(() => waiter.settled || this.needs.timedOut(waiter));
   }
 
   #queueOf({ request }: Waiter<C>): WaiterList<C> {
@@ -150,7 +169,7 @@ export class WaitQueue<C> {
 
   // Closures live in methods of their own, so that the common case allocates none.
   #startOwnTimer(waiter: Waiter<C>, ms: number): void {
-    waiter.timer = after(ms, () => this.needs.timedOut(waiter));
+    waiter.timer = after(ms, () => this.#timeOut(waiter));
   }
 
   #watch(waiter: Waiter<C>, signal: AbortSignal): void {
@@ -159,6 +178,7 @@ export class WaitQueue<C> {
 
   readonly #expire = (): void => {
     const now = clock();
+    this.#timer = undefined;
     for (let waiter; (waiter = this.#deadlines.first);) {
       const leftMs = waiter.since + this.needs.settings.grabTimeoutMs - now;
       if (leftMs > 0) {
@@ -166,7 +186,9 @@ export class WaitQueue<C> {
         this.#timer = after(leftMs, this.#expire);
         return;
       }
-      this.needs.timedOut(waiter);
+      waiter.amongDeadlines.leave();
+      this.#otherDeadlines.add(waiter.amongDeadlines);
+      this.#timeOut(waiter);
     }
   };
 }
