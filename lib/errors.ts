@@ -141,8 +141,17 @@ export function isAggregate(value: unknown): value is AggregateError {
 
 /** The text of anything thrown. Never empty, though Node's own error for a closed port is. */
 export function messageOf(error: unknown): string {
+  try {
+    return String(textOf(error));
+  } catch {
+    // This runs where a failure is being contained, so it must not cause another.
+    return "an error whose message cannot be read";
+  }
+}
+
+function textOf(error: unknown): string {
   if (isAggregate(error) && !error.message && error.errors.length > 0) {
-    return error.errors.map(messageOf).join("; ");
+    return error.errors.map(textOf).join("; ");
   }
   if (isError(error)) {
     return error.message || (error as NodeJS.ErrnoException).code || error.name;

@@ -1,7 +1,8 @@
 import { aDuration, aDurationOrZero, check, checkOptions, invalid } from "../support/checks.js";
 import { clock } from "../support/clock.js";
+import { detach } from "../support/detach.js";
 import { observe } from "../support/observer.js";
-import { after, ignore } from "../support/timers.js";
+import { after, ignore, isPromise } from "../support/timers.js";
 import { Tracer } from "../support/tracer.js";
 import { createEngine, ENGINE, type Engine } from "./engine/engine.js";
 import type { Hooks, Policy } from "./engine/policy.js";
@@ -51,7 +52,7 @@ export abstract class ConnectionPool<C, L extends Lease<C> = Lease<C>> implement
     this.#watchesLeaks = Math.min(settings.leakWarningMs, settings.reclaimAfterMs) < Infinity;
   }
 
-  /** Opens a connection. If it is an EventEmitter, an `error` event from it retires it. */
+  /** Opens a connection. If it is an EventEmitter, an `error` or `close` event retires it. */
   protected abstract create(request: CreateRequest): C | Promise<C>;
 
   /** Closes a connection. It is called exactly once for each that `create` gave. */
@@ -141,6 +142,10 @@ export abstract class ConnectionPool<C, L extends Lease<C> = Lease<C>> implement
     const lease = await this.grab(options);
     try {
       return await work(lease);
+    } catch (error) {
+      // An overridden `grab` may give anything.
+      if (lease instanceof Lease) loanOf(lease).failed = true;
+      throw error;
     } finally {
       await lease.release();
     }
@@ -274,8 +279,8 @@ export abstract class ConnectionPool<C, L extends Lease<C> = Lease<C>> implement
       },
       destroy: (connection) => this.destroy(connection),
       ping: (connection) => this.ping(connection),
-      maxIdleTime: () => this.maxIdleTime?.(),
-      isPermanent: (error) => this.isPermanent(error),
+      maxIdleTime: () => answerNow(this.maxIdleTime?.()),
+      isPermanent: (error) => answerNow(this.isPermanent(error)),
     };
   }
 
@@ -292,4 +297,10 @@ export abstract class ConnectionPool<C, L extends Lease<C> = Lease<C>> implement
       applyTag: ignore,
     };
   }
+}
+
+/** For a hook that is not awaited. In plain JavaScript it may be async all the same, and reject. */
+function answerNow<T>(answer: T): T {
+  if (isPromise(answer)) detach(answer);
+  return answer;
 }

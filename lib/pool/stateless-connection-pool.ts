@@ -6,6 +6,7 @@ import { ConnectionPool } from "./connection-pool.js";
 import { BusyOption, DestroyMode, PoolType } from "./constants.js";
 import { ENGINE } from "./engine/engine.js";
 import type { Policy, Pooled } from "./engine/policy.js";
+import type { Loan } from "./engine/state/loan.js";
 import type { CreateRequest } from "./grab-options.js";
 import { Lease, loanOf } from "./lease.js";
 import { type PoolOptions, poolRules } from "./options.js";
@@ -65,7 +66,7 @@ export class StatelessConnectionPool<C, L extends Lease<C> = Lease<C>> extends C
     checkOptions(options, statelessRules);
     super(pick<PoolOptions>(options, poolRules), {
       lacks: (hook) => !this.#has(hook),
-      recycle: (pooled, { tag }) => this.#recycle(pooled, tag),
+      recycle: (pooled, loan) => this.#recycle(pooled, loan),
       canWipe: () => this.#has("reset"),
       canApplyTag: () => this.#has("applyTag"),
       applyTag: (connection, tag) => this.applyTag(connection, tag),
@@ -81,16 +82,11 @@ export class StatelessConnectionPool<C, L extends Lease<C> = Lease<C>> extends C
       tagsOverwrite = false,
     } = options;
     const { busyOption = BusyOption.WAIT, maxIdleTime = 90 } = options;
-    if (forceGetMax < max) {
-      throw invalid(
-        `forceGetMax (${forceGetMax}) counts all connections: it must reach max (${max})`,
-      );
-    }
     this.#factory = factory;
     this.#heterogeneous = options.poolType === PoolType.HETEROGENEOUS;
     this.#maxIdleTime = maxIdleTime;
-    this.#resize(max, min, incr);
     Object.assign(this[ENGINE].limits, { busyOption, forceGetMax, tagAffinity, tagsOverwrite });
+    this.#resize(max, min, incr);
   }
 
   /** Opens a connection. By default, calls the factory. */
@@ -262,7 +258,13 @@ export class StatelessConnectionPool<C, L extends Lease<C> = Lease<C>> extends C
 
   #resize(max: number, min: number, incr: number): void {
     checkSize(max, min, incr);
-    Object.assign(this[ENGINE].limits, this.#heterogeneous ? { max } : { max, min, incr });
+    const { limits } = this[ENGINE];
+    if (limits.forceGetMax < max) {
+      throw invalid(
+        `forceGetMax (${limits.forceGetMax}) counts all connections: it must reach max (${max})`,
+      );
+    }
+    Object.assign(limits, this.#heterogeneous ? { max } : { max, min, incr });
   }
 
   #checkGrab(options: StatelessGrabOptions): StatelessGrabOptions {
@@ -275,8 +277,10 @@ export class StatelessConnectionPool<C, L extends Lease<C> = Lease<C>> extends C
     return options;
   }
 
-  #recycle(pooled: Pooled<C>, tag: string): void | Promise<void> {
-    const losesTag = pooled.tag !== "" && tag === "";
+  #recycle(pooled: Pooled<C>, loan: Loan<C>): void | Promise<void> {
+    // Only its borrower knows what is in the session, and one that failed may not have finished.
+    const tag = loan.failed ? "" : loan.tag;
+    const losesTag = tag === "" && (pooled.tag !== "" || loan.tag !== "");
     pooled.tag = tag;
     if (losesTag && !this.#has("reset")) pooled.evicted ??= "replaced";
     if (tag === "" && !pooled.evicted) return this.reset(pooled.connection);

@@ -141,3 +141,17 @@ onEveryServer((stage, kind) => {
     expect(warnings[0]).toContain("oops");
   });
 });
+
+onEveryServer((stage) => {
+  test("a borrower who throws keeps a tag that the pool set, and not one of its own", async () => {
+    const { pool } = await stage({ max: 1, applyTag() {} });
+    const tagAfter = async (work, options) => {
+      await pool
+        .use((it) => (work(it), it.query("SELECT * FROM missing")), options)
+        .catch(() => {});
+      return pool.use(({ tag }) => tag, { anyTag: true });
+    };
+    expect(await tagAfter(() => {}, { tag: "a" })).toBe("a");
+    expect(await tagAfter((it) => (it.tag = "b"), {})).toBe("");
+  });
+});

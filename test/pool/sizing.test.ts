@@ -137,3 +137,11 @@ describe("busy options", () => {
     expect([chosen.settled, pool.getBusyOption()]).toEqual([false, "NOWAIT"]);
   });
 });
+
+it("refuses a resize above forceGetMax, and keeps its size", () => {
+  const { pool } = setUp({ max: 2, forceGetMax: 3 });
+  expect(() => pool.setPoolSize(5)).toThrow(/forceGetMax \(3\).*max \(5\)/);
+  expect(pool.getMaxConnections()).toBe(2);
+  pool.setPoolSize(3);
+  expect(pool.getMaxConnections()).toBe(3);
+});

@@ -25,8 +25,8 @@ export class Evictor<C> {
     if (slot.state === State.Idle) detach(this.destroy(slot, reason));
   }
 
-  /** It has reported an error, or failed a ping. One that answered `false` has no error to show. */
-  died(slot: Slot<C>, report?: { error: unknown }): void {
+  /** @param sign - Its error, or else what showed it, which only a grab that times out tells. */
+  died(slot: Slot<C>, sign: { error: unknown } | "its ping failed" | "it was closed"): void {
     if (slot.state >= State.Closing || slot.evicted === "dead") return;
     const { backoff } = slot.identity;
     const wasLent = slot.generation > 0 || slot.state === State.Busy;
@@ -34,8 +34,8 @@ export class Evictor<C> {
     if (wasLent || clock() - slot.since > NEWBORN_MS) backoff.slowStart();
     else backoff.pause();
     this.evict(slot, "dead");
-    if (report) this.#report(slot, report.error);
-    else slot.identity.fault = { error: new Error("its ping failed"), at: clock() };
+    if (typeof sign === "string") slot.identity.fault = { error: new Error(sign), at: clock() };
+    else this.#report(slot, sign.error);
   }
 
   /** Its reset or tagging has failed. */

@@ -81,7 +81,7 @@ export class HookRunner<C> {
       const pinging = inNoContext(() => hooks.ping(slot.connection));
       // A driver's own ping often just resolves or throws.
       if ((await this.wait(slot, "ping", pinging)) ?? true) slot.seenAt = clock();
-      else evictor.died(slot);
+      else evictor.died(slot, "its ping failed");
     } catch (error) {
       if (slot.state >= State.Closing) return;
       // Silence means a dropped route, and trying its neighbours would cost a timeout each.

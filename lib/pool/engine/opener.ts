@@ -1,10 +1,11 @@
 import { EventEmitter } from "node:events";
+import { Readable } from "node:stream";
 import { PoolError } from "../../errors.js";
 import { invalid } from "../../support/checks.js";
 import { clock } from "../../support/clock.js";
 import { inNoContext } from "../../support/context.js";
 import { detach } from "../../support/detach.js";
-import { after, HookTimeout, ignore, limit } from "../../support/timers.js";
+import { after, HookTimeout, ignore, isPromise, limit } from "../../support/timers.js";
 import type { Evictor } from "./evictor.js";
 import type { GrabErrors } from "./grab-errors.js";
 import type { HookRunner } from "./hook-runner.js";
@@ -169,6 +170,10 @@ export class Opener<C> {
     // With no listener, an "error" from an idle connection would end the process.
     if (connection instanceof EventEmitter) {
       connection.on("error", (error: unknown) => evictor.died(slot, { error }));
+      const closed = (): void => evictor.died(slot, "it was closed");
+      connection.on("close", closed);
+      // A socket that may stay half open tells of the server's close in no other way.
+      if (connection instanceof Readable) connection.on("end", closed);
     }
     totals.created++;
     events.emit("create", { id: slot.id, durationMs: clock() - began });
@@ -192,7 +197,8 @@ export class Opener<C> {
 
   #isPermanent(error: unknown): boolean {
     try {
-      return this.needs.hooks.isPermanent(error);
+      const answer = this.needs.hooks.isPermanent(error);
+      return !isPromise(answer) && answer;
     } catch {
       return false;
     }

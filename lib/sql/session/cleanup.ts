@@ -33,11 +33,10 @@ export class Cleanup {
     return this.#reset(session);
   }
 
-  #keepOrReset(
-    session: SqlSession,
-    pooled: Pooled<Session>,
-    { tag, retagged }: Loan<Session>,
-  ): Done {
+  #keepOrReset(session: SqlSession, pooled: Pooled<Session>, loan: Loan<Session>): Done {
+    const { retagged } = loan;
+    // A borrower who set the tag and then failed may not have left the state that it names.
+    const tag = retagged && loan.failed ? "" : loan.tag;
     const { executor } = session;
     const { resetMode } = this.settings;
     const unaccounted =

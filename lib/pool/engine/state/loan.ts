@@ -15,6 +15,8 @@ export class Loan<C> {
   tag: string;
   /** Whether the borrower has set the tag. */
   retagged = false;
+  /** Whether the borrower's work has thrown, perhaps halfway through a change of state. */
+  failed = false;
   /** Whether the pool's `release` has had it, so that an override sees each lease once. */
   returned = false;
   /** Whether the pool's `remove` has had it, for the same reason. */
