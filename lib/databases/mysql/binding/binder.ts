@@ -122,7 +122,11 @@ export class Binder {
     const position = placeholders.positions[i]!;
     // Such a column is as wide as a parameter is said to be, whatever its value.
     if (!isDirect(position) && placeholders.hasUnion) return false;
-    return fits(values[i] as SqlValue, position, described?.parameters[i], server);
+    const value = values[i] as SqlValue;
+    if (fits(value, position, described?.parameters[i], server)) return true;
+    // Bytes that no packet would hold in hexadecimal. They stay whole unless they become a column.
+    const isTooLong = ArrayBuffer.isView(value) && 2.1 * totalLength(values) > server.packetLimit;
+    return isTooLong && position !== "column" && !placeholders.hasSubquery;
   }
 }
 

@@ -6,6 +6,7 @@ import { BINARY_CHARSET, Type } from "../protocol/types.js";
 import { isDirect, type Position } from "./placeholders.js";
 
 const MOST_BYTES_PER_CHARACTER = 4;
+const MOST_BYTES_OF_NUMBER = 8;
 
 /** Whether a bound value is sure to mean what its literal means. */
 export function fits(
@@ -15,10 +16,7 @@ export function fits(
   server: Server,
 ): boolean {
   if (Array.isArray(value)) return false;
-  // An expression takes its type from its parts. Only a literal NULL has no type, only a literal
-  // boolean is one to JSON, and only a literal time has as many decimals as it needs.
-  const isPlain = value !== null && typeof value !== "boolean" && !isDate(value);
-  if (!isDirect(position) && !isPlain) return false;
+  if (!isDirect(position) && isSpecialLiteral(value)) return false;
   if (value === null) return true;
   // Under EMPTY_STRING_IS_NULL, no bytes would be NULL.
   if (server.isMariaDb) return !ArrayBuffer.isView(value) || value.length > 0;
@@ -26,12 +24,21 @@ export function fits(
   return parameter !== undefined && isOfType(value, parameter);
 }
 
+/**
+ * An expression takes its type from its parts. Only as a literal has NULL no type, is a boolean one
+ * to JSON, has a time just the decimals that it needs, and can a few bytes be a number.
+ */
+function isSpecialLiteral(value: SqlValue): boolean {
+  if (ArrayBuffer.isView(value)) return value.length <= MOST_BYTES_OF_NUMBER;
+  return value === null || typeof value === "boolean" || isDate(value);
+}
+
 /** In an expression, it takes a bound number for bytes. */
 function fitsOldMySql(value: SqlValue, position: Position): boolean {
   if (typeof value === "string") return true;
   if (!isDirect(position)) return false;
   // Beside a number or a BIT, a literal of a few bytes is a number.
-  if (ArrayBuffer.isView(value)) return value.length > 8;
+  if (ArrayBuffer.isView(value)) return value.length > MOST_BYTES_OF_NUMBER;
   if (typeof value === "bigint") return BigInt.asIntN(64, value) === value;
   // It does not compare a fraction or a boolean with JSON as such.
   return position === "stored" || Number.isSafeInteger(value) || isDate(value);

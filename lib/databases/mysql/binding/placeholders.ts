@@ -29,6 +29,7 @@ export interface Placeholders {
   readonly readsVariable: boolean;
   /** Whether it joins rows whose columns may differ in type, in a table made for the occasion. */
   readonly hasUnion: boolean;
+  readonly hasSubquery: boolean;
 }
 
 /** As by default, under ANSI_QUOTES, and under NO_BACKSLASH_ESCAPES. */
@@ -92,6 +93,7 @@ function read(statement: Statement, syntax: Syntax): Placeholders {
     holdsSeveral: tokens.includes(";"),
     isCall: tokens[0] === "CALL",
     readsVariable: VARIABLE.test(code) && !onlySetsVariables(code),
+    hasSubquery: /\(\s*SELECT\b/.test(code),
     hasUnion: tokens.some((token) => UNION.test(token)),
   };
 }
