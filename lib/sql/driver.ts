@@ -31,6 +31,8 @@ export interface Dialect {
   readonly maxValues: number;
   /** What goes in the brackets of `IN ()` for an empty list, where arrays cannot be bound. */
   readonly noRows?: string;
+  /** Where a function that builds JSON takes text for a string: what makes a `?` JSON there. */
+  readonly jsonArgument?: string;
   /** Makes any text a name. */
   quoteName(name: string): string;
   /** The driver's spelling of a placeholder, counted from 1. */
@@ -86,9 +88,18 @@ export interface ConnectRequest extends Omit<Credentials, "password"> {
   onNotice?(notice: Notice): void;
 }
 
+/** How a stand-in's calls on the pool differ from a `SqlPool`'s. */
+export interface PoolCallStyle {
+  /** The method that holds a connection, as advice names it. */
+  readonly holder: string;
+  /** What fails, where a `SqlPool` only warns: `BEGIN`, or also a call that leaves a transaction open. */
+  readonly refuses: "nothing" | "BEGIN" | "any transaction";
+}
+
 export interface Driver {
   readonly type: DatabaseType;
   readonly dialect: Dialect;
+  readonly poolCalls?: PoolCallStyle;
   /** From the URL. */
   readonly defaults: {
     fetchSize?: number;
@@ -118,6 +129,8 @@ export interface Outcome extends ExecuteResult {
   rows: Row[];
   /** Every result that has columns. */
   results: Row[][];
+  /** Of a rollback: whether it could not undo some writes, as to a table with no transactions. */
+  incomplete?: boolean;
 }
 
 /**

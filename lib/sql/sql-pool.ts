@@ -35,6 +35,7 @@ import { TaggedPool } from "./routing/tagged-pool.js";
 import { Cleanup } from "./session/cleanup.js";
 import { describe } from "./session/describe.js";
 import { runHook } from "./session/hooks.js";
+import { PoolCalls } from "./session/pool-calls.js";
 import { SqlSession, toSqlSession } from "./session/sql-session.js";
 import type { Source } from "./session/tracing.js";
 import type { Session } from "./types.js";
@@ -83,7 +84,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       turnedUnfit: (session) => this.#failover.turnedUnfit(session),
       notice: (notice) => control.events.emit("notice", notice),
       source: () => source,
-      keepsState: resetMode === "never",
+      poolCalls: new PoolCalls(resetMode === "never", driver.poolCalls),
     });
     const cleanup = new Cleanup({
       resetMode,
@@ -276,8 +277,8 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
   }
 
   /** @internal */
-  [HOLD](_bound: Bound, work: HeldWork, options?: PoolQueryOptions): Promise<void> {
-    return this.#router.hold(work, options);
+  [HOLD](bound: Bound, work: HeldWork, options?: PoolQueryOptions): Promise<void> {
+    return this.#router.hold(bound, work, options);
   }
 
   async #initialize(session: SqlSession): Promise<void> {

@@ -152,6 +152,19 @@ onEveryDatabase((suite) => {
     expect(pool.stats().grabs).toBe(0);
   });
 
+  test("JSON goes into a JSON function as itself, and anywhere else as its text", async () => {
+    const value = sql.json({ y: 1 });
+    const built = {
+      mysql: sql`CONCAT(JSON_SET('{}', '$.x', ${value}, '$.s', LOWER(${value})))`,
+      sqlite: sql`json_set('{}', '$.x', ${value}, '$.s', lower(${value}))`,
+      postgresql: sql`(jsonb_set('{}', '{x}', ${value}) || jsonb_build_object('s', lower(${value})))::text`,
+      oracle: sql`JSON_OBJECT('x' VALUE ${value} FORMAT JSON, 's' VALUE LOWER(${value}))`,
+    }[suite.type];
+    const { pool, table } = await people();
+    const row = await pool.queryOne(sql`SELECT ${built} AS v FROM ${table} WHERE id = 1`);
+    expect(JSON.parse(Object.values(row)[0] as string)).toEqual({ x: { y: 1 }, s: '{"y":1}' });
+  });
+
   test("JSON keeps long integers", async () => {
     const { pool, table } = await people();
     const json = sql.json({ id: 7088992364139642881n, list: [] });

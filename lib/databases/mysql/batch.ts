@@ -14,6 +14,7 @@ import { runScript } from "./protocol/script.js";
 import { STATE_CHANGED } from "./protocol/status.js";
 import { together } from "./protocol/together.js";
 import type { Server } from "./server.js";
+import { correctKeySign } from "./signed-key.js";
 
 // A batch goes as scripts, because the server stops a script at its first error. Requests that were
 // merely sent ahead would run on, and after a deadlock each would commit. MariaDB's bulk command
@@ -84,6 +85,7 @@ export class Batch {
       if (parts.length > 0) await this.#send(parts);
       else this.#count(await link.run(rows[progress.index]!), 1);
     }
+    await correctKeySign(link.client, this.#total, this.statement.text, rows);
     return this.#total;
   }
 

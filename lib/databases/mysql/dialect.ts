@@ -85,6 +85,8 @@ export const dialect: Dialect = {
   isolationLevels: ["read uncommitted", "read committed", "repeatable read", "serializable"],
   bindsArrays: false,
   bindsVectors: true,
+  // MariaDB has no cast to JSON.
+  jsonArgument: " JSON_EXTRACT(?, '$')",
   maxValues: 65_535,
   noRows: "SELECT NULL FROM DUAL WHERE 1 = 0",
   quoteName: quote,

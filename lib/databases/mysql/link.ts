@@ -39,6 +39,7 @@ import { together } from "./protocol/together.js";
 import { type OnSent, Sender, wantsLiterals } from "./sender.js";
 import type { Server } from "./server.js";
 import { SessionStatus } from "./session-status.js";
+import { correctKeySign } from "./signed-key.js";
 import { StatementCache } from "./statement-cache.js";
 import { readTimestamps } from "./timestamps.js";
 import { FOR_CURSOR, forQuery, type Reading, toOutcome } from "./values.js";
@@ -196,8 +197,11 @@ export class MySqlLink implements Link {
         } catch (unreadable) {
           return reply(unreadable as QueryError);
         }
-        const decoding = statement.kind === "other" && decodeOutText(this.client, result, fields);
-        const pending = decoding ? this.#guard(decoding) : this.#status.succeeded(statement);
+        const correcting =
+          statement.kind === "other"
+            ? decodeOutText(this.client, result, fields)
+            : outcome.lastRowId && correctKeySign(this.client, outcome, statement.text, [values]);
+        const pending = correcting ? this.#guard(correcting) : this.#status.succeeded(statement);
         resolve(pending?.then(() => outcome) ?? outcome);
       };
       detach(

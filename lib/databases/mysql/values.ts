@@ -82,14 +82,15 @@ export function toOutcome(
       lastRowId: null,
     };
   }
-  const { affectedRows, insertId } = result as ResultSetHeader;
-  // mysql2 reads the key as signed, but no server generates a negative one.
+  const { affectedRows, insertId, warningStatus } = result as ResultSetHeader;
+  // mysql2 reads the key as signed, where `correctKeySign` knows better.
   const key = insertId > 0 ? insertId : insertId && BigInt.asUintN(64, BigInt(insertId));
   return {
     rows: [],
     results: [],
     rowsChanged: affectedRows,
     lastRowId: key ? toInteger(key) : null,
+    incomplete: warningStatus > 0 && (kind === "rollback" || kind === "rollbackTo"),
   };
 }
 

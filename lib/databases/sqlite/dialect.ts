@@ -11,6 +11,7 @@ export const dialect: Dialect = {
   bindsArrays: false,
   maxValues: 32_766,
   noRows: "",
+  jsonArgument: " json(?)",
   // In double quotes, a name that does not exist may be taken for a string.
   quoteName: (name) => quoteName(name, "`"),
   releasesSavepoints: true,

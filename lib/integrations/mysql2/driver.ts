@@ -43,7 +43,8 @@ export function toDriver(config: PoolConfig): Driver {
     return MySqlLink.through(open, request, settings);
   };
   const defaults = { unixSocket: config.connectionConfig.socketPath };
-  return { type: "mysql", dialect, defaults, connect, isPermanent, advise: adviseHere };
+  const poolCalls = { holder: "getConnection()", refuses: "BEGIN" } as const;
+  return { type: "mysql", dialect, poolCalls, defaults, connect, isPermanent, advise: adviseHere };
 }
 
 /** Here, mysql2's options are given directly. */

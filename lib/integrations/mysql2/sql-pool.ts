@@ -96,7 +96,7 @@ export class Mysql2SqlPool extends SqlPool {
   }
 
   /** Makes a session fresh from within one of its own calls, as a borrower's `reset` asks. */
-  async refresh({ executor, resettable, host, source }: SqlSession): Promise<void> {
+  async refresh({ executor, resettable, host, source, poolCalls }: SqlSession): Promise<void> {
     if (!resettable) {
       const message =
         'no reset can be trusted here: there is a proxy, an init_connect, or state from a "connection" listener';
@@ -104,6 +104,7 @@ export class Mysql2SqlPool extends SqlPool {
     }
     // The hook needs a queue, and the session's own would wait for this call.
     const inner = new SqlSession(executor.link, host, {
+      poolCalls,
       source: () => source,
       turnedUnfit() {},
     });

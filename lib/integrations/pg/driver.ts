@@ -15,6 +15,7 @@ export function toDriver(settings: PoolSettings): Driver {
   return {
     type: "postgresql",
     dialect,
+    poolCalls: { holder: "connect()", refuses: "any transaction" },
     defaults: {},
     checkChannel,
     connect: async (request) => await PostgresLink.through(toLogin(settings), request),

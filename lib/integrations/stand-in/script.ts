@@ -2,8 +2,8 @@ import type { Dialect } from "../../sql/driver.js";
 import { scan } from "../../sql/text/scanner.js";
 import { HARMLESS, type Statement, toStatement } from "../../sql/text/statement.js";
 
-/** The text of a call. Where it has several statements, one of them may begin a transaction. */
-export type Script = Statement & { readonly begins?: boolean };
+/** The text of a call, which may have several statements. */
+export type Script = Statement;
 
 /** Stands for a call of which nothing is known. */
 export const OPAQUE: Statement = { ...HARMLESS, kind: "other", changesState: true };

@@ -2,7 +2,7 @@ import { PoolError } from "../../errors.js";
 import type { PoolControl } from "../../pool/extension.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import { aFunction, check, checkOptions } from "../../support/checks.js";
-import { type Call, RUN } from "../calls/runner.js";
+import { type Bound, type Call, DIALECT, RUN } from "../calls/runner.js";
 import type { Connection } from "../connection.js";
 import type { Host } from "../driver.js";
 import {
@@ -12,6 +12,7 @@ import {
   type PoolTransactionOptions,
   poolTransactionRules,
 } from "../options.js";
+import { toStatement } from "../text/statement.js";
 import type { QueryOptions, Session } from "../types.js";
 import { type Ambient, Frame, type Root } from "./ambient.js";
 import { type Escort, escortOf } from "./escort.js";
@@ -76,14 +77,23 @@ export class Router {
     );
   }
 
-  async hold(work: Work<void>, options: PoolQueryOptions = {}): Promise<void> {
+  async hold(
+    { sql, transient }: Bound,
+    work: Work<void>,
+    options: PoolQueryOptions = {},
+  ): Promise<void> {
     checkOptions(options, poolQueryRules);
     const frame = this.needs.ambient?.current;
     if (frame) return await frame.join(options, work);
     await this.#borrow(options, async (connection, limits) => {
+      const { session } = connection;
+      const { executor, poolCalls } = session;
+      const statement = toStatement(sql, session[DIALECT], transient);
+      poolCalls.check(statement);
       await work(connection, limits);
-      // As for any call on the pool, what it wrote is committed even if autocommit is off.
-      if (connection.live && connection.inTransaction) await connection.commit();
+      if (!connection.live || !executor.inTransaction) return;
+      const timeoutMs = this.needs.defaults.queryTimeoutMs;
+      await session.enqueue(() => poolCalls.endTransaction(executor, statement), { timeoutMs });
     });
   }
 

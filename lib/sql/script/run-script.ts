@@ -55,8 +55,6 @@ export async function runScript(
     }
     throw error;
   }
-  // As for any call on the pool, what it wrote is committed even if autocommit is off.
-  if (mode === "alone" && executor.inTransaction) await executor.commit();
 }
 
 /** A script has no values, so its text goes out as it is, with any `?`. */

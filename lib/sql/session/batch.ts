@@ -1,7 +1,7 @@
-import { BatchError, SqlError } from "../../errors.js";
+import { BatchError, messageOf, SqlError } from "../../errors.js";
 import { ignore } from "../../support/timers.js";
 import type { BatchProgress, Dialect } from "../driver.js";
-import { sqlError } from "../errors.js";
+import { isConflict, sqlError } from "../errors.js";
 import { handlesRows, type Statement } from "../text/statement.js";
 import type { ExecuteResult, SqlValue } from "../types.js";
 import { checkCount, checkValues } from "../values/parameters.js";
@@ -37,37 +37,75 @@ export async function runBatch(
     },
   };
   const savepoint = await executor.enter({});
+  const run = new BatchRun(executor, statement, savepoint !== undefined, progress);
   try {
-    const total = await sendRows(executor, statement, rows, progress).catch((error) => {
-      throw toBatchError(progress.index, error);
-    });
+    const total = await run.send(rows);
     if (task.abandoned) throw task.abandoned.error;
     await executor.commit(savepoint);
     return total;
   } catch (error) {
-    await executor.rollback(savepoint).catch(ignore);
+    const outcome = await executor.rollback(savepoint).catch(ignore);
+    if (!outcome?.incomplete || !(error instanceof BatchError)) throw error;
+    const kept = "and a table with no transactions keeps the rows before it";
+    error.message = error.message.replace("and no row was applied", kept);
     throw error;
   }
 }
 
-async function sendRows(
-  executor: Executor,
-  statement: Statement,
-  rows: Rows,
-  progress: BatchProgress,
-): Promise<ExecuteResult> {
-  const { link } = executor;
-  const inBulk = await executor.watch(statement, async () =>
-    link.runBatch?.(statement, rows, progress),
-  );
-  if (inBulk) return inBulk;
-  const total: ExecuteResult = { rowsChanged: 0, lastRowId: null };
-  for (; progress.index < rows.length && !progress.abandoned; progress.index++) {
-    const { rowsChanged, lastRowId } = await executor.send(statement, rows[progress.index]!);
-    total.rowsChanged += rowsChanged;
-    total.lastRowId = lastRowId ?? total.lastRowId;
+/** Sends a batch's rows, and says truly what a failure has left of them. */
+class BatchRun {
+  /** Whether a procedure has ended the batch's transaction. */
+  #ended = false;
+
+  /** @param isNested - Whether that transaction is the caller's. */
+  constructor(
+    private readonly executor: Executor,
+    private readonly statement: Statement,
+    private readonly isNested: boolean,
+    private readonly progress: BatchProgress,
+  ) {}
+
+  async send(rows: Rows): Promise<ExecuteResult> {
+    const { executor, statement, progress } = this;
+    // A procedure may commit and begin anew, which only the loss of a savepoint shows.
+    const mark = statement.kind === "other" ? await executor.enter({}) : undefined;
+    try {
+      const inBulk = await executor.watch(statement, async () =>
+        executor.link.runBatch?.(statement, rows, progress),
+      );
+      return inBulk ?? (await this.#sendEach(rows));
+    } catch (error) {
+      if (!(await this.#mayHaveCommitted(mark, error))) throw toBatchError(progress.index, error);
+      const message =
+        `the batch stopped at index ${progress.index}, and a procedure had ended its transaction, ` +
+        `so earlier rows may have been committed: ${messageOf(error)}`;
+      throw sqlError("TRANSACTION_ENDED", message, error);
+    }
   }
-  return total;
+
+  async #sendEach(rows: Rows): Promise<ExecuteResult> {
+    const { executor, statement, progress } = this;
+    const total: ExecuteResult = { rowsChanged: 0, lastRowId: null };
+    for (; progress.index < rows.length && !progress.abandoned; progress.index++) {
+      const { rowsChanged, lastRowId } = await executor.send(statement, rows[progress.index]!);
+      total.rowsChanged += rowsChanged;
+      total.lastRowId = lastRowId ?? total.lastRowId;
+      this.#ended ||= !executor.inTransaction;
+      if (this.isNested) executor.guard();
+    }
+    return total;
+  }
+
+  async #mayHaveCommitted(mark: string | undefined, error: unknown): Promise<boolean> {
+    const { executor } = this;
+    if (this.#ended || mark === undefined) return this.#ended;
+    // These take the savepoint with them, and commit nothing.
+    if (executor.loss || (error instanceof SqlError && isConflict(error))) return false;
+    return await executor.rollback(mark).then(
+      () => false,
+      () => true,
+    );
+  }
 }
 
 function atRow<T>(index: number, check: () => T): T {

@@ -175,15 +175,17 @@ export class Executor {
   }
 
   /** If this fails, the transaction still never commits. */
-  async rollback(savepoint?: string): Promise<void> {
+  async rollback(savepoint?: string): Promise<Outcome | undefined> {
+    let outcome: Outcome | undefined;
     try {
       if (savepoint === undefined) {
-        if (this.link.transaction !== "none" && !this.loss) await this.#rollBackAll();
+        if (this.link.transaction !== "none" && !this.loss) outcome = await this.#rollBackAll();
         this.#failure = undefined;
       } else {
-        await this.#control(`ROLLBACK TO SAVEPOINT ${savepoint}`);
+        outcome = await this.#control(`ROLLBACK TO SAVEPOINT ${savepoint}`);
         await this.#release(savepoint);
       }
+      return outcome;
     } catch (error) {
       if (savepoint === undefined) this.drop(error);
       else this.failTransaction(error, true);

@@ -6,13 +6,13 @@ import { type Call, DIALECT, RUN } from "../calls/runner.js";
 import type { Dialect, Host, Link } from "../driver.js";
 import { sqlError } from "../errors.js";
 import { queryRules } from "../options.js";
-import { flagLostEffect } from "../text/session-effects.js";
 import { HARMLESS, type Statement, toStatement } from "../text/statement.js";
 import type { QueryOptions, Session, SqlValue } from "../types.js";
 import { checkCount } from "../values/parameters.js";
 import { CallQueue, type Task, type Work } from "./call-queue.js";
 import { Executor } from "./executor.js";
 import { CANCEL_GRACE_MS, interrupt } from "./interrupt.js";
+import type { PoolCalls } from "./pool-calls.js";
 import { RowBuffer } from "./row-buffer.js";
 import { type Source, traceQuery } from "./tracing.js";
 
@@ -23,8 +23,7 @@ import { type Source, traceQuery } from "./tracing.js";
 export type Mode = "plain" | "alone" | "guarded";
 
 export interface SessionOwner {
-  /** Whether it never resets on release. */
-  readonly keepsState?: boolean;
+  readonly poolCalls: PoolCalls;
   source(): Source;
   turnedUnfit(session: SqlSession): void;
 }
@@ -39,7 +38,7 @@ export class SqlSession extends EventEmitter implements Session {
   /** The borrower's cache size, kept with a tag. */
   keptCacheSize: number | undefined;
   readonly source: Source;
-  readonly #keepsState: boolean;
+  readonly poolCalls: PoolCalls;
   readonly #executor: Executor;
   readonly #queue = new CallQueue({
     interrupt: (running, error) => interrupt(this.#executor, running, error),
@@ -54,7 +53,7 @@ export class SqlSession extends EventEmitter implements Session {
   constructor(link: Link, host: Host | undefined, owner: SessionOwner) {
     super();
     this.host = host;
-    this.#keepsState = !!owner.keepsState;
+    this.poolCalls = owner.poolCalls;
     this.source = owner.source();
     this.#executor = new Executor(link, {
       lost: (error) => this.listenerCount("error") > 0 && this.emit("error", error),
@@ -106,13 +105,11 @@ export class SqlSession extends EventEmitter implements Session {
 
   /** For work at the head of the queue. The SQL is read only now: earlier calls may change how. */
   send<T>(call: Call<T>, mode: Mode, maxRows: number, task: Task): Promise<T> {
-    if (call.checksItself) return call.send(this, HARMLESS, maxRows, task, mode);
-    const statement = toStatement(call.sql, this[DIALECT], call.transient);
-    if (call.values) checkCount(statement, call.values);
-    if (mode === "guarded") this.#executor.guard(call.values && statement);
-    if (mode === "alone") this.flagLostEffect(statement);
-    const sending = call.send(this, statement, maxRows, task, mode);
-    return mode === "alone" ? sending.then(this.#autocommit) : sending;
+    const statement = call.checksItself ? HARMLESS : this.#checked(call, mode);
+    if (mode !== "alone") return call.send(this, statement, maxRows, task, mode);
+    return this.poolCalls.run(this.#executor, statement, () =>
+      call.send(this, statement, maxRows, task, mode),
+    );
   }
 
   /** Runs `work` when earlier calls have finished and no cursor is in its way. */
@@ -139,11 +136,6 @@ export class SqlSession extends EventEmitter implements Session {
   /** Runs a call of the open cursor's own, which needs no way made for it. */
   enqueueForCursor(work: Work<void>, limits?: QueryOptions): Promise<void> {
     return this.#queue.add(work, limits);
-  }
-
-  /** For a statement after which the session is released. */
-  flagLostEffect(statement: Statement): void {
-    if (!this.#keepsState) flagLostEffect(statement);
   }
 
   /** Keeps what a hook has done to the driver's object, such as adding a listener, until a reset. */
@@ -196,9 +188,12 @@ export class SqlSession extends EventEmitter implements Session {
     this.#executor.link.hold(false);
   }
 
-  /** What a lone call wrote is committed, even if autocommit is off. */
-  readonly #autocommit = <T>(result: T): T | Promise<T> =>
-    this.#executor.inTransaction ? this.#executor.commit().then(() => result) : result;
+  #checked(call: Call<unknown>, mode: Mode): Statement {
+    const statement = toStatement(call.sql, this[DIALECT], call.transient);
+    if (call.values) checkCount(statement, call.values);
+    if (mode === "guarded") this.#executor.guard(call.values && statement);
+    return statement;
+  }
 }
 
 /** The engine and the hooks know a session only by its public side. */

@@ -11,6 +11,8 @@ const LONGEST_CACHED = 16_384;
 /** What stands for a value or a name while the text is checked. */
 const HOLE = " ? ";
 
+const BUILDS_JSON = /^JSONB?_(SET|INSERT|REPLACE|(GROUP_)?(ARRAY|OBJECT)\w*)\s*\($/;
+
 const caches = new WeakMap<Dialect, Lru<readonly string[]>>();
 
 /** A template's own text, and what goes between its pieces: a `?` or a quoted name. */
@@ -18,6 +20,8 @@ interface Draft {
   readonly texts: string[];
   readonly holes: string[];
   readonly values: unknown[];
+  /** The holes that are for JSON. */
+  readonly json: number[];
   transient: boolean;
 }
 
@@ -35,6 +39,7 @@ export function compile(template: Sql, dialect: Dialect): Bound {
     throw sqlError("INVALID_PARAMETER", `${problem}. ${advice}`);
   }
   const checked = transient ? checkTexts(texts, dialect) : checkTextsOnce(texts, dialect);
+  if (draft.json.length > 0) markJsonArguments(draft, dialect);
   return { sql: fill(checked, holes), values: checkValues(values, dialect), transient };
 }
 
@@ -51,8 +56,23 @@ export function compileForBatch(template: Sql, dialect: Dialect): string {
   return fill(texts, holes);
 }
 
+/** Given text, such a function would make a string of it. Anywhere else, JSON is its text. */
+function markJsonArguments({ texts, holes, json }: Draft, { syntax, jsonArgument }: Dialect): void {
+  if (jsonArgument === undefined || !texts.some((text) => /json/i.test(text))) return;
+  const isJson = new Set(json);
+  const openers: string[] = [];
+  let hole = 0;
+  for (const [token] of scan(texts.join(HOLE), syntax).code.matchAll(/\b\w+\s*\(|[()?]/g)) {
+    if (token === ")") openers.pop();
+    else if (token !== "?") openers.push(token);
+    else if (isJson.has(hole++) && BUILDS_JSON.test(openers.at(-1) ?? "")) {
+      holes[hole - 1] = jsonArgument;
+    }
+  }
+}
+
 function toDraft(template: Sql, dialect: Dialect, pad: (length: number) => number): Draft {
-  const draft: Draft = { texts: [], holes: [], values: [], transient: false };
+  const draft: Draft = { texts: [], holes: [], values: [], json: [], transient: false };
   let text = "";
   const addHole = (hole: string): void => {
     draft.texts.push(text);
@@ -66,8 +86,10 @@ function toDraft(template: Sql, dialect: Dialect, pad: (length: number) => numbe
 
   for (const part of partsOf(template)) {
     if (typeof part === "string") text += part;
-    else if ("value" in part) addValue(part.value);
-    else if ("name" in part) addHole(dialect.quoteName(part.name));
+    else if ("value" in part) {
+      if (part.isJson) draft.json.push(draft.holes.length);
+      addValue(part.value);
+    } else if ("name" in part) addHole(dialect.quoteName(part.name));
     else if ("set" in part) text += setAfter(text);
     else if ("transient" in part) draft.transient = true;
     else {

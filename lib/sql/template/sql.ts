@@ -6,7 +6,7 @@ import type { SqlValue } from "../types.js";
  */
 export type Part =
   | string
-  | { readonly value: unknown }
+  | { readonly value: unknown; readonly isJson?: true }
   | { readonly name: string }
   | { readonly list: readonly unknown[]; readonly negated: boolean }
   /** `SET`, unless the text before it has said so. */

@@ -18,7 +18,7 @@ export interface SqlTag {
   values(rows: object | readonly object[]): Sql;
   /** `SET a = ?, b = ?`. It leaves the word `SET` out where the text before it needs none. */
   set(changes: object): Sql;
-  /** Binds a value as JSON text. A `bigint` keeps its digits. */
+  /** Binds a value as JSON: as its text, but to a function that builds JSON as that value. A `bigint` keeps its digits. */
   json(value: unknown): Sql;
   /** Pieces or values, with a separator between them. Default: a comma. */
   join(items: Iterable<SqlValue | Sql>, separator?: Sql | string): Sql;
@@ -45,7 +45,7 @@ export const sql: SqlTag = Object.assign(template, {
   notIn: (values: unknown) => new Sql([{ list: toList("sql.notIn", values), negated: true }]),
   values,
   set,
-  json: (value: unknown) => new Sql([{ value: stringifyJson(value) }]),
+  json: (value: unknown) => new Sql([{ value: stringifyJson(value), isJson: true }]),
   join,
   raw(text: unknown) {
     if (typeof text !== "string") throw sqlError("INVALID_SQL", "sql.raw takes a string");

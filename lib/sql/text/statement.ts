@@ -32,6 +32,8 @@ export interface Statement {
   readonly calls?: string;
   /** Whether it asks for a read-only transaction or session. */
   readonly asksReadOnly: boolean;
+  /** For a text of several statements: whether one of them begins a transaction. */
+  readonly begins?: boolean;
   /** Whether it commits an open transaction, in so many words or not. */
   readonly commits: boolean;
   /** Whether its text is unlikely to come again, so that no cache should keep it. */

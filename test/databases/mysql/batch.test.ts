@@ -231,3 +231,33 @@ test("a variable that a batch's trigger sets does not reach the next borrower", 
   await pool.executeBatch(INSERT, count(60));
   expect(await pool.use((c) => c.query("SELECT @n AS n"))).toEqual([{ n: null }]);
 });
+
+test.each([
+  ["commits", "INSERT INTO t VALUES (n); COMMIT"],
+  ["commits and begins again", "INSERT INTO t VALUES (n); COMMIT; START TRANSACTION"],
+  ["commits before it fails", "COMMIT; INSERT INTO t VALUES (n)"],
+])("a batch of a procedure that %s does not say that no row stayed", async (_, body) => {
+  const { pool, stored } = await useTable();
+  await pool.execute(`CREATE PROCEDURE p(n INT) BEGIN ${body}; END`);
+  await expect(pool.executeBatch("CALL p(?)", [[1], [2], [1]])).rejects.toMatchObject({
+    code: "TRANSACTION_ENDED",
+    cause: { errno: 1062 },
+  });
+  expect(await stored()).toBe(2);
+  await pool.executeBatch("CALL p(?)", [[3], [4]]);
+  expect(await stored()).toBe(4);
+});
+
+test("a batch of a procedure that does not commit is undone as a whole", async () => {
+  const { pool, stored } = await useTable();
+  await pool.execute("CREATE PROCEDURE p(n INT) INSERT INTO t VALUES (n)");
+  const failure = await pool.executeBatch("CALL p(?)", [[1], [2], [1]]).catch((error) => error);
+  expect([failure.name, failure.index, await stored()]).toEqual(["BatchError", 2, 0]);
+});
+
+test("a batch says so when a table with no transactions keeps its first rows", async () => {
+  const { pool, stored } = await useTable();
+  await pool.execute("ALTER TABLE t ENGINE = MyISAM");
+  await expect(pool.executeBatch(INSERT, [[1], [2], [1]])).rejects.toThrow("keeps the rows before");
+  expect(await stored()).toBe(2);
+});

@@ -181,6 +181,22 @@ test("a generated key beyond 2^53 is exact", async () => {
   }
 });
 
+test("a negative key keeps its sign, and the highest keys stay positive", async () => {
+  const db = await useDatabase("mysql");
+  await db.admin("CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY)");
+  await db.admin("CREATE TABLE u (id SERIAL) AUTO_INCREMENT = 18446744073709551600");
+  const pool = usePool(db.url);
+  const results = [
+    await pool.execute("INSERT INTO t VALUES (?)", [-5]),
+    await pool.execute("INSERT INTO t SELECT MIN(id) * 2 FROM t"),
+    await pool.executeBatch("INSERT INTO t VALUES (?)", [[-1], ["-2"]]),
+    await pool.execute("INSERT INTO u VALUES (NULL)"),
+    await pool.execute("INSERT INTO u VALUES (18446744073709551611)"),
+  ];
+  const keys = [-5, -10, -2, 18446744073709551600n, 18446744073709551611n];
+  expect(results.map(({ lastRowId }) => lastRowId)).toEqual(keys);
+});
+
 test("a procedure gives its first result", async () => {
   const db = await useDatabase("mysql");
   await db.admin("CREATE PROCEDURE two(n INT) BEGIN SELECT n AS a; SELECT 2 AS b; END");

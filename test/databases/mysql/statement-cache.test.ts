@@ -94,3 +94,16 @@ describe("when the server has no room for a statement", { tags: "private-server"
     });
   });
 });
+
+test("statements with long lists of values do not fill the server", async () => {
+  await using connection = await usePool((await useDatabase("mysql")).url).grab();
+  for (let length = 3000; length < 3010; length++) {
+    const list = Array(length).fill("?").join();
+    await connection.query(`SELECT 1 IN (${list})`, Array(length).fill(1));
+  }
+  const counts = await connection.query(
+    "SHOW SESSION STATUS WHERE Variable_name IN ('Com_stmt_prepare', 'Com_stmt_close')",
+  );
+  const [closed, prepared] = counts.map(({ Value }) => Number(Value));
+  expect(Math.abs(prepared! - closed!)).toBe(3);
+});

@@ -1,7 +1,7 @@
 import type { Client } from "../../../databases/mysql/client.js";
 import type { MySqlLink } from "../../../databases/mysql/link.js";
 import type { OnSent } from "../../../databases/mysql/sender.js";
-import { PoolError, SqlError } from "../../../errors.js";
+import { SqlError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import type { Script } from "../../stand-in/script.js";
@@ -26,7 +26,7 @@ export function send<T>(
   });
 }
 
-/** Sends a call that was made on the pool itself. What it wrote is committed, whatever autocommit is. */
+/** Sends a call that was made on the pool itself. */
 export async function sendForPool(
   session: SqlSession,
   command: Command,
@@ -36,13 +36,8 @@ export async function sendForPool(
   const client = executor.link.raw as Client;
   command.inherit(config, client.config);
   const statement = command.statement(client, executor.link.dialect);
-  if (statement.kind === "begin") {
-    const message = "a transaction cannot span calls of the pool. Use getConnection().";
-    throw new PoolError("UNSUPPORTED", message);
-  }
-  session.flagLostEffect(statement);
-  executor.refuseIfFailed();
-  const reply = await send(executor, statement, (onSent) => command.send(client, onSent));
-  if (executor.inTransaction) await executor.commit();
-  return reply;
+  return await session.poolCalls.run(executor, statement, () => {
+    executor.refuseIfFailed();
+    return send(executor, statement, (onSent) => command.send(client, onSent));
+  });
 }

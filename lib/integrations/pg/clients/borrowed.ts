@@ -1,5 +1,4 @@
 import type { Client } from "../../../databases/postgres/client.js";
-import { PoolError } from "../../../errors.js";
 import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
 import type { Task } from "../../../sql/session/call-queue.js";
@@ -9,8 +8,6 @@ import type { Callback, Command, Config } from "../command.js";
 import { toPgError } from "../errors.js";
 import { ClientView } from "./client-view.js";
 import type { PooledClient } from "./pooled-client.js";
-
-const SPANS_CALLS = "a transaction cannot span calls of the pool. Use connect().";
 
 /** A lease, as pg's client. */
 export class Borrowed extends ClientView {
@@ -92,15 +89,8 @@ export class Borrowed extends ClientView {
     const { sender, session } = this.#pooled;
     sender.recall(command);
     const statement = command.statement(sender.link.dialect);
-    if (!this.#alone) return sender.send(command, statement, task, callback);
-    if (statement.kind === "begin") throw new PoolError("UNSUPPORTED", SPANS_CALLS);
-    session.flagLostEffect(statement);
-    const sending = sender.send(command, statement, task, callback);
-    if (!statement.changesState) return sending;
-    return sending.then((result) => {
-      if (sender.link.transaction === "none") return result;
-      throw new PoolError("UNSUPPORTED", `${SPANS_CALLS} This one was rolled back.`);
-    });
+    const send = (): Promise<unknown> => sender.send(command, statement, task, callback);
+    return this.#alone ? session.poolCalls.run(session.executor, statement, send) : send();
   }
 
   async #submitAlone(command: Command): Promise<unknown> {
