@@ -42,6 +42,8 @@ export interface Login {
   readonly tls: ConnectionOptions | undefined;
   /** Makes the socket, where that is no plain one. */
   readonly stream?: pg.ClientConfig["stream"];
+  /** Logs the client in, where a plain call of its `connect` would not do. */
+  readonly connect?: () => Promise<void>;
 }
 
 /** The login, the value conversions, the order of replies and cancelling all depend on these. */

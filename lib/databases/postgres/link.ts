@@ -109,7 +109,7 @@ export class PostgresLink implements Link {
     signal.addEventListener("abort", abort);
     try {
       onFirstBytes(login.client, () => request.onContact?.());
-      await login.client.connect();
+      await (login.connect?.() ?? login.client.connect());
       link.#probe.loggedIn(login.client.processID, link.#settings.get("server_version"));
       await link.baseline.establish();
       link.#ended.signal.throwIfAborted();

@@ -2,19 +2,23 @@ import { EventEmitter } from "node:events";
 import mysql2, { type PoolOptions, type Query } from "mysql2";
 import type { Pool } from "mysql2/promise";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
-import { detach } from "../../support/detach.js";
+import { ignore } from "../../support/timers.js";
 import { Tracer } from "../../support/tracer.js";
-import { emitSafely, warnUnheard } from "../stand-in/errors.js";
-import { callEach } from "../stand-in/set-up.js";
+import { nameAs } from "../stand-in/class-name.js";
+import { Newcomers } from "../stand-in/newcomers.js";
+import { callBack, callEach, emitSafely, warnUnheard } from "../stand-in/user-code.js";
 import {
   type Arguments,
   asExecute,
   asQuery,
   type Callback,
   Command,
+  type Holder,
+  isQuery,
   type Reply,
 } from "./calls/command.js";
 import { Borrowed } from "./connections/borrowed.js";
+import type { NewConnection } from "./connections/new-connection.js";
 import { toMysql2Error } from "./errors.js";
 import { readOptions } from "./options.js";
 import type { DropInOptions } from "./own-options.js";
@@ -24,6 +28,8 @@ import { Mysql2SqlPool } from "./sql-pool.js";
 
 const connects = new Tracer<object>("mysql2:pool:connect");
 const PER_CALL = ["acquire", "release", "enqueue"];
+/** By the time that a call of the pool's is answered, its connection has gone back. */
+const NO_HOLDER: Holder = { unheard: warnUnheard, abandon: ignore };
 
 /** The pool in the shape of mysql2's callback pool, which its promise pool wraps as `pool.pool`. */
 export class CallbackPool extends EventEmitter {
@@ -31,6 +37,7 @@ export class CallbackPool extends EventEmitter {
   static {
     const { Pool } = mysql2 as unknown as { Pool: { prototype: object } };
     Object.setPrototypeOf(this.prototype, Pool.prototype);
+    nameAs(this, "Pool");
   }
 
   readonly #config: PoolConfig;
@@ -38,14 +45,13 @@ export class CallbackPool extends EventEmitter {
   readonly #wrappers = new Map<PromiseConstructor, Pool>();
   /** This and its wrappers. Forwarding events would lose the promise of an async listener. */
   readonly #emitters: EventEmitter[] = [this];
+  readonly #newcomers = new Newcomers<NewConnection>();
   #ended = false;
 
   constructor(given: string | PoolOptions, own: DropInOptions) {
     super();
     this.#config = toConfig({ ...readOptions(given), pool: this });
-    this.#pool = new Mysql2SqlPool(this.#config, own, (connection) =>
-      callEach(this.#listeners("connection"), (listener) => listener(connection)),
-    );
+    this.#pool = new Mysql2SqlPool(this.#config, own, (connection) => this.#setUp(connection));
     this.#pool.on("wait", () => this.#notify("enqueue"));
   }
 
@@ -98,13 +104,7 @@ export class CallbackPool extends EventEmitter {
   getConnection(...args: [Callback] | [StatelessGrabOptions, Callback]): void {
     const [options, callback] =
       typeof args[0] === "function" ? [undefined, args[0]] : [args[0], args[1]!];
-    // What a callback returns is dropped: a Query has a `then` that throws.
-    detach(
-      this.borrow(options).then(
-        (connection) => void callback(null, connection),
-        (error) => void callback(error),
-      ),
-    );
+    callBack(this.borrow(options), (connection) => callback(null, connection), callback);
   }
 
   releaseConnection(connection: Borrowed): void {
@@ -121,7 +121,7 @@ export class CallbackPool extends EventEmitter {
 
   end(callback?: (error?: unknown) => void): void {
     this.#ended = true;
-    detach(this.#pool.close().then(() => void callback?.()));
+    callBack(this.#pool.close(), () => callback?.(), callback ?? warnUnheard);
   }
 
   async #borrow(options?: StatelessGrabOptions): Promise<Borrowed> {
@@ -138,10 +138,24 @@ export class CallbackPool extends EventEmitter {
 
   readonly #released = (connection: Borrowed): void => this.#notify("release", connection);
 
+  async #setUp(connection: NewConnection): Promise<void> {
+    const listeners = this.#listeners("connection");
+    if (listeners.length === 0) return;
+    await this.#newcomers.during(connection, () => {
+      const results = callEach(listeners, (listener) => listener(connection));
+      // An arrow function with no braces returns its query, whose `then` only throws.
+      return Promise.all(results.filter((result) => !isQuery(result)));
+    });
+  }
+
   #submit(command: Command): Query {
+    const reply = this.#newcomers.current?.serve(command, () => this.#run(command));
+    return command.answer(reply ?? this.#run(command), NO_HOLDER);
+  }
+
+  #run(command: Command): Promise<Reply> {
     const mayShare = this.#pool.wouldShare && !this.#isWatched() && command.isSimpleRead;
-    const reply = mayShare ? this.#pool.read(command) : this.#runAlone(command);
-    return command.answer(reply, warnUnheard);
+    return mayShare ? this.#pool.read(command) : this.#runAlone(command);
   }
 
   /** Whether anything has to see each borrowing. */
@@ -162,6 +176,6 @@ export class CallbackPool extends EventEmitter {
   }
 
   #notify(event: string, ...args: unknown[]): void {
-    for (const emitter of this.#emitters) emitSafely(this.#pool, emitter, event, ...args);
+    for (const emitter of this.#emitters) emitSafely(emitter, event, ...args);
   }
 }

@@ -80,6 +80,17 @@ function lacksOneLetter(name: string, whole: string): boolean {
 }
 
 function parseUri(uri: string): Record<string, unknown> {
+  const options = tryToParse(uri);
+  const hosts = options?.host ?? /(?:^[^@]*\/\/|@)([^@/?]*)[^@]*$/.exec(uri)?.[1];
+  if (typeof hosts === "string" && hosts.includes(",")) {
+    const advice = `Give one, or use createPool of "grabpool", which takes a list`;
+    throw invalid(`the URI has several hosts, and mysql2 connects to one. ${advice}.`);
+  }
+  if (options) return options;
+  throw invalid("the URI is malformed. Percent-encode its user name and password.");
+}
+
+function tryToParse(uri: string): Record<string, unknown> | undefined {
   try {
     const options = ConnectionConfig.parseUrl(uri);
     // A part of a password that is not encoded can pass for a name.
@@ -87,5 +98,4 @@ function parseUri(uri: string): Record<string, unknown> {
   } catch {
     // The parser's error holds the whole text.
   }
-  throw invalid("the URI is malformed. Percent-encode its user name and password.");
 }

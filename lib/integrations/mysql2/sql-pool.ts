@@ -25,8 +25,8 @@ import {
   TRIM_MS,
 } from "./pool-config.js";
 
-/** Calls the `connection` listeners, and gives what they return. */
-type Announce = (connection: NewConnection) => unknown[];
+/** Calls the `connection` listeners, and waits for them. */
+type Announce = (connection: NewConnection) => Promise<unknown>;
 
 /** The pool underneath, which follows mysql2's settings as they change. */
 export class Mysql2SqlPool extends SqlPool {

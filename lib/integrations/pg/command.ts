@@ -11,6 +11,7 @@ export interface Config {
   values?: unknown;
   name?: string | undefined;
   rows?: number;
+  queryMode?: string;
   query_timeout?: number | undefined;
   callback?: Callback | undefined;
 }

@@ -7,6 +7,7 @@ import { PostgresLink } from "../../databases/postgres/link.js";
 import { checkChannel } from "../../databases/postgres/protocol/notifications.js";
 import { PoolError } from "../../errors.js";
 import type { Driver } from "../../sql/driver.js";
+import { detach } from "../../support/detach.js";
 import { SetUpFailure } from "./errors.js";
 import type { PoolSettings } from "./options.js";
 
@@ -36,7 +37,23 @@ function toLogin({ Client, options }: PoolSettings): Login {
   // The pool keeps this limit, so that it can also stop the statement.
   queryTimeouts.set(client, Number(client.connectionParameters.query_timeout));
   client.connectionParameters.query_timeout = 0;
-  return { pg, client, tls, stream: options.stream };
+  return { pg, client, tls, stream: options.stream, connect: () => connect(client) };
+}
+
+/** pg's pool passes a callback, so a subclass may count on one. Or it may only return a promise. */
+function connect(client: Client): Promise<void> {
+  return new Promise((resolve, reject) => {
+    let connected = false;
+    client.once("connect", () => (connected = true));
+    const returned: unknown = client.connect((error: unknown) =>
+      error ? reject(error) : resolve(),
+    );
+    // An async method that passes the callback on resolves before the login.
+    detach(
+      Promise.resolve(returned).then(() => connected && resolve()),
+      reject,
+    );
+  });
 }
 
 /** Each client's `query_timeout`, which may come from its options, its URL or pg's defaults. */

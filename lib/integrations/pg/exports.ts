@@ -33,7 +33,16 @@ export interface Pool extends pg.Pool {
   readonly grabpool: SqlPool;
   /** Borrows a client. The options, such as `tag` and `signal`, are those of a grab. */
   connect(options?: StatelessGrabOptions): Promise<DropInClient>;
-  /** Borrows a client, for a callback. */
+  /** The same, for a callback. */
+  connect(
+    options: StatelessGrabOptions,
+    callback: (
+      error: Error | undefined,
+      client: DropInClient | undefined,
+      release: (error?: unknown) => void,
+    ) => void,
+  ): void;
+  /** Borrows a client for a callback, with no options. */
   connect(
     callback: (
       error: Error | undefined,

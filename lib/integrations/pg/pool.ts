@@ -1,11 +1,10 @@
 import type { EventEmitter } from "node:events";
 import pg from "pg";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
-import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
-import { emitSafely } from "../stand-in/errors.js";
+import { Newcomers } from "../stand-in/newcomers.js";
 import type { DropInOptions } from "../stand-in/options.js";
-import { callEach } from "../stand-in/set-up.js";
+import { callBack, callEach, emitSafely } from "../stand-in/user-code.js";
 import type { Borrowed } from "./clients/borrowed.js";
 import { answer } from "./clients/client-view.js";
 import type { NewClient } from "./clients/new-client.js";
@@ -24,6 +23,7 @@ const PgPool = pg.Pool as unknown as new (
 /** The pool in the shape of pg's. */
 export class Pool extends PgPool {
   readonly #pool: PgSqlPool;
+  readonly #newcomers = new Newcomers<NewClient>();
 
   constructor(config?: pg.PoolConfig, own: DropInOptions = {}) {
     super(config);
@@ -31,7 +31,7 @@ export class Pool extends PgPool {
       {
         settings: this,
         setUp: (client) => this.#setUp(client),
-        notify: (event, ...args) => emitSafely(this.#pool, this, event, ...args),
+        notify: (event, ...args) => emitSafely(this, event, ...args),
       },
       own,
     );
@@ -57,13 +57,14 @@ export class Pool extends PgPool {
     return Math.max(waiting - opening - preparing, 0);
   }
 
-  connect(given?: StatelessGrabOptions | ConnectCallback): unknown {
-    if (typeof given !== "function") return answer(this.#borrow(given), undefined, this.Promise);
-    detach(
-      this.#borrow().then(
-        (client) => void given(undefined, client, client.release),
-        (error) => void given(toPgError(error), undefined, ignore),
-      ),
+  connect(given?: StatelessGrabOptions | ConnectCallback, callback?: ConnectCallback): unknown {
+    if (typeof given === "function") [given, callback] = [undefined, given];
+    const borrowing = this.#borrow(given);
+    if (typeof callback !== "function") return answer(borrowing, undefined, this.Promise);
+    callBack(
+      borrowing,
+      (client) => callback(undefined, client, client.release),
+      (error) => callback(toPgError(error), undefined, ignore),
     );
   }
 
@@ -73,7 +74,7 @@ export class Pool extends PgPool {
       return this.#answer(Promise.reject(new Error(message)), query);
     }
     if (typeof values === "function") [values, callback] = [undefined, values as Callback];
-    return this.#answer(this.#runAlone(query, values), callback);
+    return this.#answer(this.#run(query, values), callback);
   }
 
   end(callback?: Callback): unknown {
@@ -91,8 +92,17 @@ export class Pool extends PgPool {
     return this.#pool.lend(await this.#pool.grab(options));
   }
 
-  async #runAlone(query: Arguments[0], values: unknown): Promise<unknown> {
-    const command = new Command(query, values);
+  #run(query: Arguments[0], values: unknown): Promise<unknown> {
+    try {
+      const command = new Command(query, values);
+      const reply = this.#newcomers.current?.serve(command, () => this.#runAlone(command));
+      return reply ?? this.#runAlone(command);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async #runAlone(command: Command): Promise<unknown> {
     // A subclass or a tracer that has replaced `connect` expects to see every borrowing.
     const client =
       this.connect === Pool.prototype.connect
@@ -111,6 +121,12 @@ export class Pool extends PgPool {
   }
 
   async #setUp(client: NewClient): Promise<void> {
+    const { onConnect, verify } = this.options;
+    if (!onConnect && !verify && this.listenerCount("connect") === 0) return;
+    await this.#newcomers.during(client, () => this.#runHooks(client));
+  }
+
+  async #runHooks(client: NewClient): Promise<void> {
     const { onConnect, verify } = this.options;
     const given = client as unknown as pg.PoolClient;
     await (onConnect?.call(this.options, given) as unknown);

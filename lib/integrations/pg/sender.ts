@@ -9,6 +9,7 @@ import type { Statement } from "../../sql/text/statement.js";
 import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import type { Arguments, Callback, Command, Config } from "./command.js";
+import { cursorOf, endCallsWith } from "./cursors.js";
 
 type Querying = { query(...args: Arguments): unknown; readyForQuery: boolean };
 
@@ -23,6 +24,8 @@ export class Sender {
   #end: ((error?: unknown) => void) | undefined;
   /** The last error that was not just the server refusing a failed transaction. */
   #failedBy: unknown;
+  /** The command in flight, and whether the server has asked it for the data of a COPY. */
+  #current: { command: Command; copies: boolean } | undefined;
 
   constructor(session: SqlSession) {
     this.#executor = session.executor;
@@ -31,6 +34,9 @@ export class Sender {
     // pg reports an error before the server has said what became of the transaction.
     this.client.on("drain", () => this.#end?.());
     session.on("error", (error) => this.#end?.(error));
+    this.client.connection
+      .on("copyInResponse", () => this.#current && (this.#current.copies = true))
+      .on("errorMessage", (error) => this.#lacksSync && this.#executor.drop(error));
   }
 
   /** Gives a call by name alone the text that this name had, since a reset may have intervened. */
@@ -79,11 +85,11 @@ export class Sender {
     const client = this.client as unknown as Querying;
     const { query, values, submittable } = command;
     const failedBefore = this.link.transaction === "failed";
-    return new Promise((resolve, reject) => {
+    const running = new Promise((resolve, reject) => {
       let failure: unknown;
       let result: unknown;
       const end = (loss?: unknown): void => {
-        if (this.#end === end) this.#end = undefined;
+        if (this.#end === end) this.#end = this.#current = undefined;
         failure ??= loss;
         if (failure === undefined) return resolve(result);
         if (!failedBefore) this.#failedBy = failure;
@@ -93,10 +99,9 @@ export class Sender {
         if (error) failure ??= error;
         else result = given;
         if (!error || client.readyForQuery) end();
-        // After a failure of a query that reads in pages, pg sends no Sync, and would wait for ever.
-        else if ((query as Config).rows && "severity" in Object(error)) this.#executor.drop(error);
       };
       this.#end = end;
+      this.#current = { command, copies: false };
       try {
         if (submittable) client.query(submittable, callback);
         else client.query(command.plainText ?? query, values, done);
@@ -106,6 +111,19 @@ export class Sender {
         this.#executor.drop(error);
       }
     });
+    const cursor = submittable && cursorOf(submittable);
+    if (cursor) endCallsWith(running, cursor);
+    return running;
+  }
+
+  /**
+   * Whether a failure now leaves pg and the server waiting for each other. pg has sent no Sync for a
+   * query that reads in pages, and a COPY has swallowed that of a prepared statement.
+   */
+  get #lacksSync(): boolean {
+    if (!this.#current || this.#current.command.isStream) return false;
+    const { rows, name, queryMode } = this.#current.command.query as Config;
+    return !!rows || (this.#current.copies && (!!name || queryMode === "extended"));
   }
 
   #explain({ name }: Command, failure: unknown): unknown {

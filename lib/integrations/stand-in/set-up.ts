@@ -3,6 +3,7 @@ import { PoolError } from "../../errors.js";
 import type { SqlSession } from "../../sql/session/sql-session.js";
 import { after, duration } from "../../support/timers.js";
 import { warnOnce } from "../../support/warn.js";
+import { classify } from "./script.js";
 
 const OVERDUE_MS = 2000;
 
@@ -12,6 +13,7 @@ export class SetUp<Setting> {
   #calls = 0;
   #repeatable = 0;
   #ended = false;
+  #awaitsListeners = true;
   #failure: { error: unknown } | undefined;
 
   constructor(
@@ -49,11 +51,29 @@ export class SetUp<Setting> {
     throw new PoolError("LEASE_RELEASED", message);
   }
 
+  /**
+   * Runs a call that the listeners have made on the pool. If they may be waiting for it, it runs
+   * `here`, on the new session, since every other could be waiting for its listeners in the same way.
+   */
+  async serve<T>(sql: string, here: () => Promise<T>, onPool: () => Promise<T>): Promise<T> {
+    const { session } = this;
+    if (!this.#awaitsListeners) return await onPool();
+    // By then, listeners that do not wait have finished, and so have their earlier calls.
+    await session.enqueue(() => setImmediate());
+    const { link, inTransaction } = session.executor;
+    const { kind, begins } = classify(sql, link.dialect);
+    const staysApart = !inTransaction && kind !== "begin" && !begins;
+    return await (this.#awaitsListeners && staysApart ? here() : onPool());
+  }
+
   /** Waits for the listeners, and then for the calls that they did not wait for. */
   async finish(listeners: Promise<unknown>): Promise<void> {
     const overdue = after(OVERDUE_MS, () => this.#warnOfWait()).unref();
     try {
-      await listeners.finally(() => clearTimeout(overdue));
+      await listeners.finally(() => {
+        this.#awaitsListeners = false;
+        clearTimeout(overdue);
+      });
       // A callback may make the next call.
       for (let seen = 0; seen < this.#calls;) {
         seen = this.#calls;
@@ -70,18 +90,7 @@ export class SetUp<Setting> {
     if (this.session.working) return;
     const wait = `a new connection has waited ${duration(OVERDUE_MS)} for a "${this.event}" listener`;
     const advice =
-      "If that awaits the pool, each waits for the other: use the connection that it is given";
+      "If that borrows from the pool, each waits for the other: use the connection that it is given";
     warnOnce(`pool "${this.session.source.pool}": ${wait}. ${advice}.`, "GRABPOOL_SLOW_LISTENER");
   }
-}
-
-/** Gives what each listener returns. A throw becomes a rejection, so the others' are still heard. */
-export function callEach<T>(listeners: T[], call: (listener: T) => unknown): unknown[] {
-  return listeners.map((listener) => {
-    try {
-      return call(listener);
-    } catch (error) {
-      return Promise.reject(error as Error);
-    }
-  });
 }

@@ -30,10 +30,28 @@ test("has all of mysql2's exports, and only those that make a pool are its own",
   expect(ours.createPoolPromise).toBe(promised.createPool);
 });
 
+test.each(["u:secret@a:3306,b:3306", "u:secret@a,b", "a:1,b:2", "u@[::1]:1,[::1]:2"])(
+  "says that it takes one host, and not %s",
+  (hosts) => {
+    expect(() => ours.createPool(`mysql://${hosts}/db`)).toThrow(/^(?!.*secret).*several hosts/);
+    expect(() => ours.createPool("mysql://u:a,b/c@host/db")).toThrow("Percent-encode");
+  },
+);
+
 describe.each([
   { name: "mysql2", mysql: real },
   { name: "grabpool/mysql2/callback", mysql: ours },
 ])("$name", ({ mysql }) => {
+  test("has the class names that libraries look for", async () => {
+    const { pool } = await usePool(mysql);
+    const connection = await pool.promise().getConnection();
+    connection.release();
+    const names = [pool, pool.promise(), connection, connection.connection].map(
+      (it) => it.constructor.name,
+    );
+    expect(names).toEqual(["Pool", "PromisePool", "PromisePoolConnection", "PoolConnection"]);
+  });
+
   test("a callback may return its next query", async () => {
     const { pool } = await usePool(mysql);
     const rows = await new Promise((resolve) =>

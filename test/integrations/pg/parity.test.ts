@@ -42,6 +42,42 @@ describe.each([
       await expect(pool.query("SELECT 1")).rejects.toThrow("Query read timeout");
     });
 
+    it.each([1, 3])("lets a connect listener await the pool, with max %i", async (max) => {
+      const pool = usePool({ max });
+      const heard = new Promise((resolve) =>
+        pool.on("connect", async () => resolve(await valueOf(pool, "SELECT 1").catch(String))),
+      );
+      expect([await valueOf(pool, "SELECT 2"), await heard]).toEqual([2, 1]);
+    });
+
+    it("lends clients with the members of the option Client", async () => {
+      class Client extends real.Client {
+        base = 40;
+        version?: string;
+        bound = () => valueOf(this, "SELECT 7");
+        constructor(config) {
+          super(config);
+          this.connection.on("parameterStatus", ({ parameterName, parameterValue }) => {
+            if (parameterName === "server_version") this.version = parameterValue;
+          });
+        }
+        get next() {
+          return this.base + 1;
+        }
+        plus(n: number) {
+          return valueOf(this, "SELECT $1::int + $2", [this.base, n]);
+        }
+      }
+      const onConnect = async (client: Client) => void (client.base = await client.plus(1));
+      await using(usePool({ Client, onConnect } as never), async (lent) => {
+        const client = lent as unknown as Client;
+        expect(client).toBeInstanceOf(Client);
+        expect([client.next, await client.plus(2), await client.bound()]).toEqual([42, 43, 7]);
+        expect(client.version).toBe(await valueOf(client, "SHOW server_version"));
+      });
+      await using(usePool(), async (it) => expect(it.constructor.name).toBe("Client"));
+    });
+
     it("is what libraries look for", async () => {
       const pool = usePool({ password: "secret" });
       expect(pool).toBeInstanceOf(real.Pool);

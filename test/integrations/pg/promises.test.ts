@@ -79,11 +79,11 @@ it("fails a connect whose listeners both fail, and leaves no rejection unhandled
 
 it("says so when a listener and the pool wait for each other", async () => {
   const pool = usePool({}, { hookTimeoutMs: 60_000, graceMs: 0 });
-  pool.on("connect", () => pool.query("SELECT 1"));
+  pool.on("connect", () => pool.connect());
   pool.query("SELECT 2").catch(() => {});
   await until("a warning", () => warn.mock.calls.length > 0);
   expect(warn.mock.calls[0]![0]).toMatch(
-    /waited 2 s for a "connect" listener. If that awaits the pool/,
+    /waited 2 s for a "connect" listener. If that borrows from the pool/,
   );
 });
 
@@ -101,6 +101,18 @@ describe("a released client", () => {
       client.release(true);
       expect(await valueOf(next, "SELECT 1")).toBe(1);
     });
+  });
+
+  it("takes no call through a subclass's methods", async () => {
+    class Client extends pg.Client {
+      bound = () => valueOf(this, "SELECT 1");
+      method() {
+        return valueOf(this, "SELECT 1");
+      }
+    }
+    const client = await using(usePool({ Client }), async (it) => it as unknown as Client);
+    await expect(client.method()).rejects.toMatchObject({ code: "LEASE_RELEASED" });
+    expect(() => client.bound()).toThrow("has ended");
   });
 
   it("passes on no listener, property or type parser", async () => {
@@ -204,6 +216,28 @@ describe("what sets a session up", () => {
 
   it("may wrap query, and a call of the pool keeps its time limit", () =>
     expectToCancel(usePool({ onConnect: (it) => void (it.query = it.query.bind(it)) })));
+
+  it("may await the pool before it makes its settings, which hold from the start", async () => {
+    const pool = usePool().on("connect", async (client) => {
+      await client.query(`SET app.mark = '${await valueOf(pool, "SELECT 'kept'")}'`);
+    });
+    const [mark, pid] = await Promise.all([valueOf(pool, MARK), pidOf(pool)]);
+    await using(pool, (it) => it.query(SET_MARK));
+    expect([mark, await valueOf(pool, MARK), await pidOf(pool)]).toEqual(["kept", "kept", pid]);
+  });
+
+  it("never has a call of the pool in its transaction", async () => {
+    let writing!: Promise<unknown>;
+    const pool = usePool().on("connect", async (client) => {
+      void client.query("BEGIN");
+      writing = pool.query("INSERT INTO t VALUES (1)");
+      await setTimeout(50);
+      await client.query("ROLLBACK");
+    });
+    await pidOf(pool);
+    await writing;
+    expect(await database().admin("SELECT n FROM t")).toEqual([{ n: 1 }]);
+  });
 
   it("cannot use its client later", async () => {
     let kept!: pg.ClientBase;

@@ -1,11 +1,15 @@
+import type { Readable } from "node:stream";
 import mysql2, { type FieldPacket, type Query, type QueryOptions } from "mysql2";
 import type { Client } from "../../../databases/mysql/client.js";
 import { dialect as usualDialect } from "../../../databases/mysql/dialect.js";
 import type { OnSent } from "../../../databases/mysql/sender.js";
+import { isError } from "../../../errors.js";
 import type { Dialect } from "../../../sql/driver.js";
 import { currentContext } from "../../../support/context.js";
-import { contained, detach } from "../../../support/detach.js";
+import { contained } from "../../../support/detach.js";
+import { copyError } from "../../stand-in/errors.js";
 import { classify, type Script } from "../../stand-in/script.js";
+import { callBack, emitSafely, hearErrors } from "../../stand-in/user-code.js";
 import { toMysql2Error } from "../errors.js";
 import type { ConnectionConfig } from "../options.js";
 import { formatAhead, holdsCode, toPositional, withFormat } from "./format.js";
@@ -21,11 +25,23 @@ export type Start = (client: Client, ...args: Arguments) => Query;
 export const asQuery: Start = (client, ...args) => client.query(...(args as [string]));
 export const asExecute: Start = (client, ...args) => client.execute(...(args as [string]));
 
+/** Whoever a call was made on. */
+export interface Holder {
+  /** Takes a failure that nobody listens for. */
+  unheard(error: unknown): void;
+  /** A listener has thrown, so the rest of its work, such as a release, will never be done. */
+  abandon(error: unknown): void;
+}
+
 /** What mysql2's `createQuery` makes, with the members that its types omit. */
 type Made = Query & { values?: unknown; onResult?: Callback; _queryOptions: QueryOptions };
 
 const { createQuery } = mysql2 as unknown as { createQuery: (sql: string) => Made };
 const QueryClass = createQuery("").constructor;
+
+function streamOf(this: Query, ...args: Parameters<Query["stream"]>): Readable {
+  return hearErrors((QueryClass.prototype as Query).stream.apply(this, args));
+}
 
 /** A query of the pool's takes these from the pool's settings, not from its connection's. */
 const FROM_POOL = ["namedPlaceholders", "rowsAsArray", "infileStreamFactory"] as const;
@@ -48,6 +64,8 @@ export class Command {
   /** Gives the text with its values in, once they have been read. */
   #formatted: (() => string) | undefined;
   #answered = false;
+  /** What a listener of the rows has thrown. */
+  #thrown: { error: unknown } | undefined;
 
   constructor(start: Start, ...[sql, values, callback]: Arguments) {
     const made = isQuery(sql) ? sql : undefined;
@@ -73,6 +91,7 @@ export class Command {
     this.#callback = callback;
     this.query = made ?? createQuery(this.sql);
     this.query.values = values;
+    if (!callback) this.query.stream = streamOf;
   }
 
   /** Whether it is one query with one answer and no limit of its own, whatever its values are. */
@@ -131,21 +150,27 @@ export class Command {
     });
   }
 
-  /** Tells the caller how `outcome` ends. A failure that nobody listens for goes to `unheard`. */
-  answer(outcome: Promise<Reply>, unheard: (error: unknown) => void): Query {
+  /** Tells the caller how `outcome` ends. */
+  answer(outcome: Promise<Reply>, holder: Holder): Query {
     const { query } = this;
+    const emit = (event: string, ...args: unknown[]): void => {
+      const thrown = emitSafely(query, event, ...args);
+      if (thrown) holder.abandon(thrown.error);
+    };
     const finish = (error: unknown, reply: Reply = []): void => {
       this.#answered = true;
-      if (this.#callback) this.#callback.call(query, error, ...reply);
-      else if (error && query.listenerCount("error") > 0) query.emit("error", error);
-      else if (error) unheard(error);
-      query.emit("end");
+      try {
+        if (this.#callback) this.#callback.call(query, error, ...reply);
+        else if (error && query.listenerCount("error") > 0) emit("error", error);
+        else if (error) holder.unheard(error);
+      } finally {
+        emit("end");
+      }
     };
-    detach(
-      outcome.then(
-        (reply) => finish(null, reply),
-        (error) => finish(this.#explain(error)),
-      ),
+    callBack(
+      outcome,
+      (reply) => finish(null, reply),
+      (error) => finish(this.#thrown?.error ?? this.#explain(error)),
     );
     return query;
   }
@@ -182,8 +207,11 @@ export class Command {
     const { query } = this;
     const sent = this.#hand(client);
     let failure: unknown;
+    let loss: unknown;
+    const noteLoss = (error: unknown): void => void (loss ??= error);
     const end = (): void => {
       client.stream.off("close", lost);
+      client.off("error", noteLoss);
       // OpenTelemetry ends a stream's span at this event, which a result with no rows lacks.
       sent.emit("result");
       Object.assign(query, { _connection: null });
@@ -193,10 +221,11 @@ export class Command {
     };
     // mysql2 does not tell a statement without a callback, or its tracers, that the socket has gone.
     const lost = (): void => {
-      sent.emit("error", Object.assign(new Error("the socket closed"), { fatal: true }));
+      sent.emit("error", loss ?? Object.assign(new Error("the socket closed"), { fatal: true }));
       end();
     };
     client.stream.once("close", lost);
+    client.on("error", noteLoss);
     // This is how `stream()` holds the server back.
     Object.assign(query, { _connection: client });
     // Rows arrive in the socket's context.
@@ -205,8 +234,14 @@ export class Command {
     sent.on("result", (result, index) => index === undefined && hideTracking(result));
     for (const event of ["fields", "result"]) {
       sent.on(event, (...args: unknown[]) => {
-        if (!this.#answered && args.length > 0)
+        if (this.#answered || args.length === 0) return;
+        try {
           caller.runInAsyncScope(() => query.emit(event, ...args));
+        } catch (error) {
+          this.#thrown = { error };
+          // mysql2 closes the connection at this, and can only do so for an object.
+          throw isError(error) ? error : copyError(error);
+        }
       });
     }
     sent.on("error", (error) => (failure = error)).on("end", () => queueMicrotask(contained(end)));

@@ -7,6 +7,7 @@ import { connectionLost } from "../../../sql/errors.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { currentContext } from "../../../support/context.js";
 import { contained, detach } from "../../../support/detach.js";
+import { nameAs } from "../../stand-in/class-name.js";
 import type { Command, Reply } from "../calls/command.js";
 import { sendForPool } from "../calls/send.js";
 import type { ConnectionConfig } from "../options.js";
@@ -16,6 +17,10 @@ import { SessionView } from "./session-view.js";
 
 /** A lease, as mysql2's callback connection. */
 export class Borrowed extends SessionView {
+  static {
+    nameAs(this, "PoolConnection");
+  }
+
   readonly #pool: Mysql2SqlPool;
   readonly #lease: Connection;
   readonly #session: SqlSession;

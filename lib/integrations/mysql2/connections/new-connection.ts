@@ -2,8 +2,9 @@ import type { Client } from "../../../databases/mysql/client.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { ignore } from "../../../support/timers.js";
+import { nameAs } from "../../stand-in/class-name.js";
 import { SetUp } from "../../stand-in/set-up.js";
-import { type Command, isQuery, type Reply } from "../calls/command.js";
+import type { Command, Reply } from "../calls/command.js";
 import { SessionView } from "./session-view.js";
 
 /** One statement that does no harm when it is run again on a fresh session. */
@@ -12,6 +13,10 @@ const SERVER_WIDE = /\b(GLOBAL|PERSIST(_ONLY)?)\b/i;
 
 /** A new session in the hands of the `connection` listeners, before anyone can borrow it. */
 export class NewConnection extends SessionView {
+  static {
+    nameAs(this, "PoolConnection");
+  }
+
   tag = "";
   readonly #session: SqlSession;
   readonly #setUp: SetUp<string>;
@@ -23,21 +28,18 @@ export class NewConnection extends SessionView {
   }
 
   /** Waits for the listeners' work, and gives {@link SetUp.settings}. */
-  async finish(results: unknown[]): Promise<string[] | undefined> {
-    // An arrow function with no braces returns its query, whose `then` only throws.
-    await this.#setUp.finish(Promise.all(results.filter((result) => !isQuery(result))));
+  async finish(listeners: Promise<unknown>): Promise<string[] | undefined> {
+    await this.#setUp.finish(listeners);
     return this.#setUp.settings;
   }
 
   override run(command: Command): Promise<Reply> {
-    return super.run(command, async ({ parameterCount }, send) => {
-      const text = command.text(this.#session.executor.link.raw as Client);
-      const reply = await send();
-      if (parameterCount === 0 && SETTING.test(text) && !SERVER_WIDE.test(text)) {
-        this.#setUp.repeatable(text);
-      }
-      return reply;
-    });
+    return this.#run(command, false);
+  }
+
+  /** Runs a call that the listeners have made on the pool. See {@link SetUp.serve}. */
+  serve(command: Command, onPool: () => Promise<Reply>): Promise<Reply> {
+    return this.#setUp.serve(command.sql, () => this.#run(command, true), onPool);
   }
 
   /** The session is not lent yet, so there is nothing to give back. */
@@ -74,5 +76,20 @@ export class NewConnection extends SessionView {
 
   protected refresh(): Promise<void> {
     return this.#session.executor.reset();
+  }
+
+  #run(command: Command, forPool: boolean): Promise<Reply> {
+    const { executor } = this.#session;
+    return super.run(command, async ({ parameterCount, changesState }, send) => {
+      const text = command.text(executor.link.raw as Client);
+      const isSetting = parameterCount === 0 && SETTING.test(text) && !SERVER_WIDE.test(text);
+      // Nobody counts on what a call of the pool's may leave unseen, such as an insert's id.
+      if (forPool && !changesState && !isSetting) this.#setUp.repeatable();
+      const reply = await send();
+      if (isSetting) this.#setUp.repeatable(text);
+      // As for any call of the pool's, even with autocommit off.
+      if (forPool && executor.inTransaction) await executor.commit();
+      return reply;
+    });
   }
 }

@@ -1,5 +1,6 @@
 import type { QueryOptions } from "mysql2";
 import mysql from "mysql2/promise";
+import { nameAs } from "../../stand-in/class-name.js";
 import type { SessionView } from "./session-view.js";
 
 const Base = mysql.PoolConnection as unknown as new (
@@ -11,6 +12,10 @@ const Base = mysql.PoolConnection as unknown as new (
 
 /** mysql2's own wrapper. It would run these methods on a client's insides, which a view hides. */
 class PromiseConnection extends Base {
+  static {
+    nameAs(this, "PromisePoolConnection");
+  }
+
   get tag(): string {
     return this.connection.tag;
   }

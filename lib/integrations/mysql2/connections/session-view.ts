@@ -13,8 +13,8 @@ import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { HARMLESS, type Statement } from "../../../sql/text/statement.js";
 import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
-import { warnUnheard } from "../../stand-in/errors.js";
 import { OPAQUE, type Script } from "../../stand-in/script.js";
+import { callBack, emitSafely, warnUnheard } from "../../stand-in/user-code.js";
 import {
   type Arguments,
   asExecute,
@@ -230,8 +230,8 @@ export abstract class SessionView extends EventEmitter {
 
   /** Passes on the loss of the connection. Unlike mysql2's, it needs no listener. */
   protected reportLoss(error: unknown): void {
-    this.emit("end");
-    if (this.listenerCount("error") > 0) this.emit("error", toFatalError(error));
+    emitSafely(this, "end");
+    emitSafely(this, "error", toFatalError(error));
   }
 
   /** For a call that failed with no callback and no listener. */
@@ -240,15 +240,18 @@ export abstract class SessionView extends EventEmitter {
   }
 
   #submit(command: Command): Query {
-    return command.answer(this.run(command), (error) => this.unheard(error));
+    return command.answer(this.run(command), {
+      unheard: (error) => this.unheard(error),
+      // As mysql2 does, which also frees its place in the pool.
+      abandon: (error) => this.live && this.#session.executor.drop(error),
+    });
   }
 
   #call(callback: Callback | undefined, work: (executor: Executor) => Promise<unknown>): void {
-    detach(
-      this.enqueue(work).then(
-        (result) => void callback?.(null, result),
-        (error) => void (callback ? callback(toMysql2Error(error)) : this.unheard(error)),
-      ),
+    callBack(
+      this.enqueue(work),
+      (result) => callback?.(null, result),
+      (error) => (callback ? callback(toMysql2Error(error)) : this.unheard(error)),
     );
   }
 

@@ -4,6 +4,8 @@ import type { Connection } from "../../../sql/connection.js";
 import type { Task } from "../../../sql/session/call-queue.js";
 import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
+import { nameAs } from "../../stand-in/class-name.js";
+import { emitSafely } from "../../stand-in/user-code.js";
 import type { Callback, Command, Config } from "../command.js";
 import { toPgError } from "../errors.js";
 import { ClientView } from "./client-view.js";
@@ -11,6 +13,10 @@ import type { PooledClient } from "./pooled-client.js";
 
 /** A lease, as pg's client. */
 export class Borrowed extends ClientView {
+  static {
+    nameAs(this, "Client");
+  }
+
   readonly #pooled: PooledClient;
   readonly #lease: Connection;
   /** The submittables that have yet to finish. */
@@ -67,7 +73,7 @@ export class Borrowed extends ClientView {
   protected async close(): Promise<void> {
     if (!this.#lease.live) return;
     await this.#giveBack(true);
-    this.emit("end");
+    emitSafely(this, "end");
   }
 
   #enqueue(command: Command, callback?: Callback): Promise<unknown> {
@@ -118,7 +124,7 @@ export class Borrowed extends ClientView {
   #giveBack(closes: boolean): Promise<void> {
     const { session, sender } = this.#pooled;
     if (this.#streams?.size) {
-      // Its owner has gone, so the failure of a stream that is cut off would end the process.
+      // Its owner has gone, so a stream that is cut off is worth no warning.
       for (const { submittable } of this.#streams) submittable!.on?.("error", ignore);
       const stopWatching = sender.link.dropIfStuck();
       detach(session.enqueue(() => Promise.resolve(stopWatching())));

@@ -2,9 +2,11 @@ import { EventEmitter } from "node:events";
 import pg from "pg";
 import type { Client } from "../../../databases/postgres/client.js";
 import { detach } from "../../../support/detach.js";
-import { warnUnheard } from "../../stand-in/errors.js";
+import { callBack, hearErrors, warnUnheard } from "../../stand-in/user-code.js";
 import { type Arguments, type Callback, Command } from "../command.js";
+import { cursorOf } from "../cursors.js";
 import { rethrow, toPgError } from "../errors.js";
+import { Additions } from "./additions.js";
 
 /** What libraries read from a client, and no borrower could harm another with. */
 const FACTS = [
@@ -18,16 +20,28 @@ export abstract class ClientView extends EventEmitter {
   static {
     // For `instanceof`, and for `escapeIdentifier` and `escapeLiteral`, which need no insides.
     Object.setPrototypeOf(this.prototype, pg.Client.prototype);
-    for (const name of FACTS) {
-      Object.defineProperty(this.prototype, name, {
-        get(this: ClientView): unknown {
-          return #client in this ? Reflect.get(this.#client, name) : undefined;
-        },
-        set(this: ClientView, value: unknown) {
-          Object.defineProperty(this, name, { value, writable: true, configurable: true });
-        },
-      });
-    }
+    for (const name of FACTS) Object.defineProperty(this.prototype, name, this.#forward(name));
+  }
+
+  /** What a logged-in client has beyond pg's own, for each of its views to be given. */
+  static additionsOf(client: Client): Additions | undefined {
+    return Additions.of(client, ClientView.#forward);
+  }
+
+  /** A property that is read from the client, until the view's holder sets its own. */
+  static #forward(this: void, name: PropertyKey): PropertyDescriptor {
+    return {
+      get(this: ClientView): unknown {
+        if (!(#client in this)) return;
+        const value: unknown = Reflect.get(this.#client, name);
+        if (typeof value !== "function" || FACTS.includes(name as string)) return value;
+        // It may be bound to the client, and so send on it unseen.
+        return (...args: unknown[]): unknown => value.apply(this.raw(), args);
+      },
+      set(this: ClientView, value: unknown) {
+        Object.defineProperty(this, name, { value, writable: true, configurable: true });
+      },
+    };
   }
 
   readonly #client: Client;
@@ -55,6 +69,9 @@ export abstract class ClientView extends EventEmitter {
     const { submittable } = command;
     const running = this.run(command);
     if (!submittable) return answer(running, command.callback, this.#Promise);
+    // A cursor tells its reader of a failure, and needs no listener.
+    const isCursor = cursorOf(submittable) === (submittable as object);
+    if (submittable instanceof EventEmitter && !isCursor) hearErrors(submittable);
     detach(running, (error) => command.handed || refuse(command, toPgError(error)));
     return submittable;
   }
@@ -92,11 +109,10 @@ export function answer(
   library: PromiseConstructor,
 ): Promise<unknown> | undefined {
   if (!callback) return library.resolve(outcome.catch(rethrow));
-  detach(
-    outcome.then(
-      (result) => void callback(null, result),
-      (error) => void callback(toPgError(error)),
-    ),
+  callBack(
+    outcome,
+    (result) => callback(null, result),
+    (error) => callback(toPgError(error)),
   );
 }
 

@@ -1,6 +1,7 @@
 import type { Client } from "../../../databases/postgres/client.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { scan } from "../../../sql/text/scanner.js";
+import { nameAs } from "../../stand-in/class-name.js";
 import { SetUp } from "../../stand-in/set-up.js";
 import type { Arguments, Command } from "../command.js";
 import { queryTimeouts } from "../driver.js";
@@ -17,6 +18,10 @@ const SETTING =
  * work, and its listeners and properties last as long as the session.
  */
 export class NewClient extends ClientView {
+  static {
+    nameAs(this, "Client");
+  }
+
   readonly #session: SqlSession;
   readonly #sender: Sender;
   readonly #setUp: SetUp<Command>;
@@ -73,6 +78,12 @@ export class NewClient extends ClientView {
     const promise = new WatchedPromise(result);
     this.#promises.push(promise);
     return promise;
+  }
+
+  /** Runs a call that the listeners have made on the pool. See {@link SetUp.serve}. */
+  serve(command: Command, onPool: () => Promise<unknown>): Promise<unknown> {
+    if (command.submittable) return onPool();
+    return this.#setUp.serve(command.text, () => this.run(command), onPool);
   }
 
   /** The session is not lent yet, so there is nothing to give back. */

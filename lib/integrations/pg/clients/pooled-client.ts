@@ -3,12 +3,14 @@ import type { Connection } from "../../../sql/connection.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import type { SqlPool } from "../../../sql/sql-pool.js";
 import { contained } from "../../../support/detach.js";
-import { emitSafely } from "../../stand-in/errors.js";
+import { emitSafely } from "../../stand-in/user-code.js";
 import { queryTimeouts } from "../driver.js";
 import { SetUpFailure } from "../errors.js";
 import type { PoolSettings } from "../options.js";
 import { Sender } from "../sender.js";
+import type { Additions } from "./additions.js";
 import { Borrowed } from "./borrowed.js";
+import { ClientView } from "./client-view.js";
 import { NewClient } from "./new-client.js";
 
 /** The stand-in, as its sessions see it. */
@@ -26,6 +28,7 @@ export class PooledClient {
   /** What the pool's `connect`, `error` and `remove` events name. */
   readonly client: NewClient;
   readonly queryTimeoutMs: number;
+  readonly #additions: Additions | undefined;
   #loan: { lease: Connection; client: Borrowed } | undefined;
   #uses = 0;
   #inPool = false;
@@ -37,6 +40,8 @@ export class PooledClient {
   ) {
     const { client } = (this.sender = new Sender(session));
     this.client = new NewClient(session, this.sender, owner.settings.Promise);
+    this.#additions = ClientView.additionsOf(client);
+    this.#additions?.giveTo(this.client);
     this.queryTimeoutMs = queryTimeouts.get(client)!;
     client.on("notice", (notice) => this.#emit("notice", notice));
     client.on("notification", (message) => this.#emit("notification", message));
@@ -57,6 +62,7 @@ export class PooledClient {
 
   lend(lease: Connection): Borrowed {
     const client = new Borrowed(this, lease);
+    this.#additions?.giveTo(client);
     this.client.equip(client);
     this.#loan = { lease, client };
     this.owner.notify("acquire", client);
@@ -79,6 +85,9 @@ export class PooledClient {
   #lost(error: unknown): void {
     if (!this.#inPool) return;
     const isIdle = !this.#loan?.lease.live;
+    // As on pg's pool. It is not enumerable, so that a logger does not print all of the client.
+    const client = { value: this.client, writable: true, configurable: true };
+    if (isIdle) Reflect.defineProperty(Object(error) as object, "client", client);
     // Later, since a listener may release, and the engine has yet to hear of the loss.
     queueMicrotask(
       contained(() => {
@@ -89,7 +98,7 @@ export class PooledClient {
   }
 
   #emit(event: string, ...args: unknown[]): void {
-    emitSafely(this.pool, this.client, event, ...args);
-    if (this.#loan?.lease.live) emitSafely(this.pool, this.#loan.client, event, ...args);
+    emitSafely(this.client, event, ...args);
+    if (this.#loan?.lease.live) emitSafely(this.#loan.client, event, ...args);
   }
 }
