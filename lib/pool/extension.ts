@@ -13,6 +13,8 @@ export type { Policy, Pooled } from "./engine/policy.js";
 export interface PoolControl<C> {
   readonly settings: Readonly<Settings>;
   readonly limits: { readonly max: number };
+  /** How many grabs wait, and how many more calls wait with them, which the SQL layer counts. */
+  readonly waiters: { readonly size: number; sharing: number };
   /** Whether a grab made now would have to wait for a release. */
   readonly saturated: boolean;
   /** Whether it has all the connections that it may, and takes grabs that wait for them. */
@@ -48,6 +50,7 @@ export function controlOf<C>(pool: { readonly [ENGINE]: Engine<C> }): PoolContro
   return {
     settings,
     limits,
+    waiters,
     events,
     errors,
     observed,

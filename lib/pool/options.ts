@@ -16,7 +16,7 @@ export interface PoolOptions {
   name?: string;
   /** The deadline of a whole grab: queue, connect, ping and set-up together. Default: 30 000. */
   grabTimeoutMs?: number;
-  /** How many grabs may wait for a release or a retry; then `POOL_QUEUE_FULL`. Default: 100 000. */
+  /** How many callers may wait for a release or a retry; then `POOL_QUEUE_FULL`. Default: 100 000. */
   maxWaiting?: number;
   /** A connection that has been idle for longer is pinged before it is lent. Default: 500. */
   pingAfterMs?: number;

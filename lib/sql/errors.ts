@@ -1,4 +1,5 @@
 import { messageOf, SqlError, type SqlErrorCode } from "../errors.js";
+import { duration } from "../support/timers.js";
 
 export function sqlError(code: SqlErrorCode, message: string, cause?: unknown): SqlError {
   return new SqlError(message, { code, cause });
@@ -12,6 +13,13 @@ export function transactionAborted(cause: unknown): SqlError {
 export function transactionEnded(): SqlError {
   const message = "the transaction that this belongs to has ended. Await all of its work.";
   return sqlError("TRANSACTION_ENDED", message);
+}
+
+export function queryTimedOut(ms: number, sent: boolean): SqlError {
+  const fate = sent
+    ? "and is being stopped. A write outside a transaction may still have been applied"
+    : "behind earlier ones on its connection, and was not sent";
+  return sqlError("QUERY_TIMEOUT", `the statement timed out after ${duration(ms)} ${fate}.`);
 }
 
 export function connectionLost(failure: unknown, outcomeUnknown: boolean): SqlError {

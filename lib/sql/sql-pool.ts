@@ -28,7 +28,6 @@ import {
 } from "./options.js";
 import { Ambient } from "./routing/ambient.js";
 import { Failover } from "./routing/failover.js";
-import { Pipeline } from "./routing/pipeline.js";
 import { Router } from "./routing/router.js";
 import { DEFAULT_SILENCE_TIMEOUT_MS, SessionFactory } from "./routing/session-factory.js";
 import { TaggedPool } from "./routing/tagged-pool.js";
@@ -38,6 +37,7 @@ import { runHook } from "./session/hooks.js";
 import { PoolCalls } from "./session/pool-calls.js";
 import { SqlSession, toSqlSession } from "./session/sql-session.js";
 import type { Source } from "./session/tracing.js";
+import { Sharing } from "./sharing/sharing.js";
 import type { Session } from "./types.js";
 
 /** @internal */
@@ -64,7 +64,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
   readonly #factory: SessionFactory;
   readonly #failover: Failover;
   readonly #router: Router;
-  readonly #pipeline: Pipeline | undefined;
+  readonly #sharing: Sharing | undefined;
   readonly #listener: Listener;
   readonly #hooks: Pick<SqlPoolOptions, "setup" | "applyTag">;
   #stmtCacheSize: number;
@@ -126,19 +126,19 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       rollbackTimeoutMs: hookTimeoutMs,
     };
     const { dialect } = driver;
-    // A limit on waiting grabs would let through a group for each.
+    // A program that limits the queue reads it too, and there a group shows as one grab.
     const shares =
       options.pipelining ?? (!!dialect.isRepeatable && options.maxWaiting === undefined);
-    this.#pipeline = shares
-      ? new Pipeline({
+    this.#sharing = shares
+      ? new Sharing({
           // A group's grab is no one caller's. Each call in it reports a wait of its own.
-          pool: { grab: (given) => unobserved(observed, () => this.grab(given)) },
+          grab: (given) => unobserved(observed, () => this.grab(given)),
           control,
           dialect,
           source,
           defaults,
-          // Stopping one statement on a shared connection could hit a write, which cannot be sent again.
-          sharesAll: !!options.pipelining && queryTimeoutMs === Infinity,
+          sharesAll: !!options.pipelining,
+          appliesTags: () => this.#appliesTags(),
           actsOnEachLease: () => resetMode === "always" || this[SEES_EACH_LEASE],
         })
       : undefined;
@@ -170,7 +170,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       control,
       defaults,
       ambient,
-      pipeline: this.#pipeline,
+      sharing: this.#sharing,
       appliesTags: () => this.#appliesTags(),
       host: () => factory.host,
       isolate,
@@ -237,7 +237,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
    * leases, and then destroys what is left. Resolves when everything is closed.
    */
   override async close(options?: { graceMs?: number }): Promise<void> {
-    this.#pipeline?.flush();
+    this.#sharing?.flush();
     await Promise.all([super.close(options), controlOf(this).closing && this.#listener.close()]);
   }
 

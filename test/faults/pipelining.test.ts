@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { useDatabase, usePool, useRelay } from "../support/fixtures.js";
 import { SERVER_KINDS } from "../support/selection.js";
-import { untilShared } from "../support/sharing.js";
+import { passTrial, shares, whileFull } from "../support/sharing.js";
 import { until } from "../support/until.js";
 import { codeOf, SQL, valueOf } from "./scene.js";
 
@@ -22,7 +22,10 @@ describe.each(SERVER_KINDS)("%s", (kind) => {
   /** Gives what reads a whole table, once the pool shares that read for each of these. */
   async function sharedReads(pool, tables: string[]) {
     const read = (table: string) => pool.query(`SELECT * FROM ${table}`);
-    await untilShared(pool, ...tables.map((table) => () => read(table)));
+    for (const table of tables) {
+      await passTrial(pool, () => read(table));
+      expect(await shares(pool, () => read(table))).toBe(true);
+    }
     return read;
   }
 
@@ -122,8 +125,8 @@ describe.each(SERVER_KINDS)("%s", (kind) => {
     },
   );
 
-  test("maxWaiting bounds the groups, and NOWAIT reaches every statement in them", async () => {
-    const { pool } = await setUp({ maxWaiting: 2 });
+  test("maxWaiting counts each statement of a group, and NOWAIT reaches them all", async () => {
+    const { pool } = await setUp({ maxWaiting: 32 });
     const held = await pool.grab();
     const codes = times(40, () => codeOf(pool.query("SELECT 1")));
     expect(await Promise.all(codes.slice(32))).toEqual(Array(8).fill("POOL_QUEUE_FULL"));
@@ -143,7 +146,7 @@ describe.each(SERVER_KINDS)("%s", (kind) => {
       const { db, relay, pool } = await setUp({ pipelining: undefined, max: 2 });
       await db.admin("CREATE TABLE u (id INTEGER)");
       const read = (table: string) => pool.query(`SELECT * FROM ${table} WHERE id = ?`, [1]);
-      await untilShared(
+      await passTrial(
         pool,
         () => read("t"),
         () => read("u"),
@@ -241,6 +244,18 @@ describe.each(SERVER_KINDS)("%s", (kind) => {
     await pool.close({ graceMs: 0 });
     expect(await Promise.all(calls)).toEqual(["no error", "no error", "CONNECTION_LOST"]);
     await until("it to stop", async () => !(await isAsleep()));
+  });
+
+  test("a close fails the shared reads that wait for a lock", async () => {
+    const { db, pool } = await setUp({ pipelining: undefined, max: 2 });
+    const read = await sharedReads(pool, ["t"]);
+    const unlock = await lockTable(db);
+    const { grabs } = pool.stats();
+    const { calls } = await whileFull(pool, () => times(2, () => codeOf(read("t"))));
+    await until("the second to be sent again", () => pool.stats().grabs >= grabs + 4);
+    await pool.close({ graceMs: 50 });
+    expect(await Promise.all(calls)).toEqual(["CONNECTION_LOST", "CONNECTION_LOST"]);
+    await unlock();
   });
 
   test("close serves the statements that wait, and refuses later ones", async () => {

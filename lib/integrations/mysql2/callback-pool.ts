@@ -51,7 +51,12 @@ export class CallbackPool extends EventEmitter {
   constructor(given: string | PoolOptions, own: DropInOptions) {
     super();
     this.#config = toConfig({ ...readOptions(given), pool: this });
-    this.#pool = new Mysql2SqlPool(this.#config, own, (connection) => this.#setUp(connection));
+    this.#pool = new Mysql2SqlPool(
+      this.#config,
+      own,
+      (connection) => this.#setUp(connection),
+      () => this.#isWatched(),
+    );
     this.#pool.on("wait", () => this.#notify("enqueue"));
   }
 
@@ -154,8 +159,7 @@ export class CallbackPool extends EventEmitter {
   }
 
   #run(command: Command): Promise<Reply> {
-    const mayShare = this.#pool.wouldShare && !this.#isWatched() && command.isSimpleRead;
-    return mayShare ? this.#pool.read(command) : this.#runAlone(command);
+    return this.#pool.share(command) ?? this.#runAlone(command);
   }
 
   /** Whether anything has to see each borrowing. */

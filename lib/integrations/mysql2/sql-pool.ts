@@ -4,7 +4,6 @@ import { PoolError } from "../../errors.js";
 import { controlOf } from "../../pool/extension.js";
 import type { CreateRequest } from "../../pool/grab-options.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
-import { RUN } from "../../sql/calls/runner.js";
 import type { Connection } from "../../sql/connection.js";
 import { runHook } from "../../sql/session/hooks.js";
 import { SqlSession } from "../../sql/session/sql-session.js";
@@ -33,17 +32,23 @@ export class Mysql2SqlPool extends SqlPool {
   readonly #control = controlOf<Session>(this);
   readonly #config: PoolConfig;
   readonly #hasResetMode: boolean;
-  readonly #shares: boolean;
+  readonly #isWatched: () => boolean;
   readonly #announce: Announce;
   /** Whether a connection has a `queryFormat`, which could make anything of a read. */
   #formats = false;
   #trimming: NodeJS.Timeout | undefined;
 
-  constructor(config: PoolConfig, own: DropInOptions, announce: Announce) {
+  /** @param isWatched - Whether a listener has to see each borrowing. */
+  constructor(
+    config: PoolConfig,
+    own: DropInOptions,
+    announce: Announce,
+    isWatched: () => boolean,
+  ) {
     super(toDriver(config), toUrl("mysql", config.connectionConfig), toSqlOptions(config, own));
     this.#config = config;
     this.#hasResetMode = own.resetMode !== undefined;
-    this.#shares = own.pipelining !== false;
+    this.#isWatched = isWatched;
     this.#announce = announce;
     watch(config, "waitForConnections", (waits) => this.setBusyOption(waits ? "WAIT" : "NOWAIT"));
     watch(config, "connectionLimit", (limit) => {
@@ -64,25 +69,24 @@ export class Mysql2SqlPool extends SqlPool {
   /** How many more connections are wanted than the limit allows. Above 0, it is mysql2's queue. */
   get shortfall(): number {
     const { busy, waiting } = this.stats();
-    return busy + waiting + this[ROUTER].gathered - this.getMaxConnections();
+    return busy + waiting + this.#control.waiters.sharing - this.getMaxConnections();
   }
 
   override get [SEES_EACH_LEASE](): boolean {
-    return this.#config.queueLimit > 0 || this.resetsOnRelease || this.#formats;
+    return (
+      this.#config.queueLimit > 0 || this.resetsOnRelease || this.#formats || this.#isWatched()
+    );
   }
 
-  /** Whether a quick read that is made now would share a connection. */
-  get wouldShare(): boolean {
-    return this.#shares && this.#control.saturated && !this[SEES_EACH_LEASE];
-  }
-
-  /** Runs a read as any SqlPool does, so that it may share a connection. */
-  read(command: Command): Promise<Reply> {
+  /** On a full pool, runs a call as any SqlPool does, if it shares a connection or may come to. */
+  share(command: Command): Promise<Reply> | undefined {
+    if (!this.#control.saturated) return undefined;
     const config = this.#config.connectionConfig;
-    return this[RUN]({
+    return this[ROUTER].runUnlessAlone({
       sql: command.sql,
       values: [],
       checksItself: true,
+      exclusive: !command.isSimpleRead,
       send: (session) => sendForPool(session, command, config),
     });
   }

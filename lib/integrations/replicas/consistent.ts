@@ -13,7 +13,7 @@ import {
   poolQueryRules,
   type PoolTransactionOptions,
 } from "../../sql/options.js";
-import { ESCORT, type Escort } from "../../sql/routing/escort.js";
+import { ESCORT, type Escort } from "../../sql/calls/escort.js";
 import { ROUTER, type SqlPool } from "../../sql/sql-pool.js";
 import { isPlainRead } from "../../sql/text/plain-read.js";
 import type { QueryOptions } from "../../sql/types.js";

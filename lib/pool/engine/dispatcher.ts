@@ -45,7 +45,8 @@ export class Dispatcher<C> {
       const waiter = new Waiter(request, now, origin, context, resolve, reject);
       // The usual case under load: nothing can be done for it until somebody releases.
       const mustQueue = slots.busy.size >= limits.max && waiters.blocks(request);
-      if (!mustQueue || waiters.size >= settings.maxWaiting) return this.#admit(waiter);
+      const hasRoom = waiters.size + waiters.sharing < settings.maxWaiting;
+      if (!mustQueue || !hasRoom) return this.#admit(waiter);
       waiters.add(waiter);
       this.#noteWait();
     });
@@ -120,7 +121,7 @@ export class Dispatcher<C> {
     const blocks = waiters.blocks(waiter.request);
     const { claimed } = selector;
     const full = claimed + waiters.queued >= limits.max;
-    const unserved = waiters.size - (claimed - slots.busy.size);
+    const unserved = waiters.size + waiters.sharing - (claimed - slots.busy.size);
     if (unserved >= settings.maxWaiting && (full ? blocks : selector.isStalled(waiter.request))) {
       throw errors.queueFull();
     }

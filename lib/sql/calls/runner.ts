@@ -51,7 +51,7 @@ export interface Call<T> extends Omit<Bound, "values"> {
   readonly checksItself?: boolean;
   /** Whether `sql` only names the statements. */
   readonly isScript?: boolean;
-  /** Whether `send` overlaps statements of its own, and so needs the connection to itself. */
+  /** Whether it needs the connection to itself, as when `send` overlaps statements of its own. */
   readonly exclusive?: boolean;
   /** Runs when the session is free, and the statement has passed its checks. */
   send(

@@ -8,7 +8,7 @@ import type { Connection } from "../connection.js";
 import { transactionEnded } from "../errors.js";
 import type { PoolQueryOptions, SessionChoice } from "../options.js";
 import type { QueryOptions } from "../types.js";
-import { type Escort, escortOf } from "./escort.js";
+import { type Escort, escortOf } from "../calls/escort.js";
 
 const MUST_MATCH = [
   "tag",

@@ -12,11 +12,11 @@ import {
   type PoolTransactionOptions,
   poolTransactionRules,
 } from "../options.js";
+import { ALONE, type Plan, type Sharing } from "../sharing/sharing.js";
 import { toStatement } from "../text/statement.js";
 import type { QueryOptions, Session } from "../types.js";
 import { type Ambient, Frame, type Root } from "./ambient.js";
-import { type Escort, escortOf } from "./escort.js";
-import type { Pipeline } from "./pipeline.js";
+import { type Escort, escortOf } from "../calls/escort.js";
 
 type Work<T> = (connection: Connection, limits: QueryOptions) => Promise<T>;
 
@@ -28,7 +28,7 @@ interface RouterNeeds {
   readonly control: PoolControl<Session>;
   readonly defaults: ConnectionDefaults;
   readonly ambient: Ambient | undefined;
-  readonly pipeline: Pipeline | undefined;
+  readonly sharing: Sharing | undefined;
   appliesTags(): boolean;
   host(): Host | undefined;
   isolate<T>(work: () => T): T;
@@ -51,30 +51,23 @@ export class Router {
     return this.needs.ambient?.current !== undefined;
   }
 
-  /** How many calls wait for a connection besides those that the pool counts. */
-  get gathered(): number {
-    return this.needs.pipeline?.gathered ?? 0;
-  }
-
   /** Runs `work` outside any ambient transaction. */
   apart<T>(work: () => T): T {
     return this.needs.isolate(work);
   }
 
   run<T>(call: Call<T>, options?: PoolQueryOptions): Promise<T> {
-    const { ambient, pipeline, defaults } = this.needs;
+    const { ambient, sharing } = this.needs;
     if (options !== undefined) checkOptions(options, poolQueryRules);
     const frame = ambient?.current;
     if (frame) return frame.join(options, (tx, limits) => tx[RUN](call, limits));
-    const history = pipeline?.historyOf(call, options);
-    const sharing =
-      history && this.#canApply(options?.tag) && pipeline!.share(call, history, options?.tag);
-    if (sharing) return sharing;
-    return this.#borrow(options, ({ session }, limits) =>
-      history?.state === "on trial"
-        ? pipeline!.try(call, history, session, limits)
-        : session.run(call, "alone", defaults.maxRows, limits),
-    );
+    return this.#follow(sharing?.plan(call, options) ?? ALONE, call, options);
+  }
+
+  /** For a caller with its own way to run a call alone. Gives nothing where that is the way. */
+  runUnlessAlone<T>(call: Call<T>): Promise<T> | undefined {
+    const plan = this.needs.sharing?.plan(call) ?? ALONE;
+    return plan.how === "alone" ? undefined : this.#follow(plan, call);
   }
 
   async hold(
@@ -99,7 +92,7 @@ export class Router {
 
   /** A caller who never sees the connection cannot check that it has the tag. */
   checkTag(tag: string | undefined): void {
-    if (this.#canApply(tag)) return;
+    if (!tag || this.needs.appliesTags()) return;
     const message = "a tag on a call of the pool needs applyTag";
     throw new PoolError("UNSUPPORTED", `${message}. Without it, grab and check lease.tag.`);
   }
@@ -125,8 +118,14 @@ export class Router {
     return await this.#borrow(choice, begin, root.escorts);
   }
 
-  #canApply(tag: string | undefined): boolean {
-    return !tag || this.needs.appliesTags();
+  #follow<T>(plan: Plan, call: Call<T>, options?: PoolQueryOptions): Promise<T> {
+    const { sharing, defaults } = this.needs;
+    if (plan.how === "shared") return sharing!.share(call, plan.history, plan.tag);
+    return this.#borrow(options, ({ session }, limits) =>
+      plan.how === "on trial"
+        ? sharing!.runOnTrial(call, plan.history, session, limits)
+        : session.run(call, "alone", defaults.maxRows, limits),
+    );
   }
 
   #enter<T>(tx: Connection, root: Root, work: (tx: Connection) => T | Promise<T>): T | Promise<T> {

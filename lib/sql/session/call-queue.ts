@@ -2,7 +2,7 @@ import { onAbort } from "../../support/abort.js";
 import { detach } from "../../support/detach.js";
 import { List, Place } from "../../support/list.js";
 import { after, duration, ignore } from "../../support/timers.js";
-import { sqlError } from "../errors.js";
+import { queryTimedOut, sqlError } from "../errors.js";
 import type { QueryOptions } from "../types.js";
 
 export interface Task {
@@ -91,9 +91,6 @@ export class CallQueue {
       const message = `COMMIT had no answer within ${duration(ms)}, so its outcome is unknown.`;
       return sqlError("OUTCOME_UNKNOWN", message);
     }
-    const fate = sent
-      ? "and is being stopped. A write outside a transaction may still have been applied"
-      : "behind earlier ones on its connection, and was not sent";
-    return sqlError("QUERY_TIMEOUT", `the statement timed out after ${duration(ms)} ${fate}.`);
+    return queryTimedOut(ms, sent);
   }
 }

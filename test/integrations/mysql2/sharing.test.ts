@@ -2,7 +2,7 @@ import real from "mysql2/promise";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { raw } from "grabpool/mysql2";
 import { times } from "../../pool/fakes.js";
-import { shares, untilShared } from "../../support/sharing.js";
+import { passTrial, shares, whileFull } from "../../support/sharing.js";
 import { until } from "../../support/until.js";
 import { configOf, failure, one, useDropIn } from "./support.js";
 
@@ -13,16 +13,11 @@ async function setUp(options = {}, own = {}) {
   await db.admin("INSERT INTO t VALUES (1, 'it''s'), (2, 'Zoë'), (3, NULL)");
   /** Gives a read every chance to count as quick, and says whether it then shares. */
   const everShares = async (read: () => Promise<unknown>) => {
-    for (let i = 0; i < 10; i++) if (await shares(pool.grabpool, read)) return true;
-    return false;
+    await passTrial(pool.grabpool, read);
+    return await shares(pool.grabpool, read);
   };
   /** Has the calls wait for a connection, and so form one group. */
-  const asGroup = async <T>(start: () => T) => {
-    const held = await Promise.all(times(2, () => pool.getConnection()));
-    const calls = start();
-    for (const connection of held) connection.release();
-    return { calls };
-  };
+  const asGroup = <T>(start: () => T) => whileFull(pool.grabpool, start);
   return { db, pool, everShares, asGroup };
 }
 
@@ -42,7 +37,7 @@ test("shared reads give each caller what mysql2 gives", async () => {
     // Fails for most values.
     (on, id) => on.execute("SELECT (SELECT id FROM t WHERE id >= ?) AS v", [id]),
   ];
-  await untilShared(pool.grabpool, ...reads.map((read) => () => read(pool, 3)));
+  await passTrial(pool.grabpool, ...reads.map((read) => () => read(pool, 3)));
   const outcomes = (on) =>
     Promise.all(
       times(200, (i) =>
@@ -59,7 +54,7 @@ test("shared reads give each caller what mysql2 gives", async () => {
 
 test("a call that may be more than a plain read goes alone", async () => {
   const { pool, everShares } = await setUp({ multipleStatements: true });
-  await untilShared(pool.grabpool, () => pool.query(BY_ID, [1]));
+  expect(await everShares(() => pool.query(BY_ID, [1]))).toBe(true);
   for (const call of [
     () => pool.query(BY_ID, [raw("1 FOR UPDATE")]),
     () => pool.query({ sql: BY_ID, timeout: 9000 }, [1]),
@@ -79,9 +74,9 @@ test.each<[string, (pool) => unknown]>([
   ["queueLimit", (pool) => (configOf(pool).queueLimit = 99)],
   ["resetOnRelease", (pool) => (configOf(pool).resetOnRelease = true)],
 ])("sharing stops for %s", async (_, change) => {
-  const { pool } = await setUp();
+  const { pool, everShares } = await setUp();
   const read = () => pool.execute(BY_ID, [1]);
-  await untilShared(pool.grabpool, read);
+  expect(await everShares(read)).toBe(true);
   change(pool);
   expect(await shares(pool.grabpool, read)).toBe(false);
 });
@@ -96,7 +91,7 @@ test("nothing shares with pipelining off, or with a connection's own queryFormat
 
 test("on a pool that is not full, a listener that comes just after a read hears of it", async () => {
   const { pool } = await setUp();
-  await untilShared(pool.grabpool, () => pool.query("SELECT 1"));
+  await passTrial(pool.grabpool, () => pool.query("SELECT 1"));
   const heard = vi.fn();
   const reading = pool.query("SELECT 1");
   pool.on("release", heard);
@@ -117,7 +112,7 @@ test("the queue's length counts each waiting read", async () => {
   const { pool, asGroup } = await setUp();
   const read = () => pool.execute(BY_ID, [1]);
   const queued = () => Object(pool.pool)._connectionQueue.length;
-  await untilShared(pool.grabpool, read);
+  await passTrial(pool.grabpool, read);
   const { calls } = await asGroup(() => ({ all: Promise.all(times(40, read)), queued: queued() }));
   await calls.all;
   expect(calls.queued).toBe(40);
@@ -130,7 +125,7 @@ test("a read that waits for a lock holds up no other, and keeps its connection",
   await db.admin("CREATE TABLE u (id INT)");
   const read = async (table: string) =>
     (await pool.query(`SELECT id FROM ${table} WHERE id = ?`, [1]))[0];
-  await untilShared(
+  await passTrial(
     pool.grabpool,
     () => read("t"),
     () => read("u"),
@@ -155,7 +150,7 @@ test("state that a view leaves in the middle of a group reaches no later borrowe
   );
   await db.admin("CREATE VIEW v AS SELECT id, f(id) AS n FROM t");
   const read = (id: number) => pool.execute("SELECT n FROM v WHERE id = ?", [id]);
-  await untilShared(pool.grabpool, () => read(1));
+  await passTrial(pool.grabpool, () => read(1));
   await (
     await asGroup(() => Promise.all([1, 2, 1, 1].map(read)))
   ).calls;
@@ -167,7 +162,7 @@ test("a connection that is killed fails only the read that it was running", asyn
   const { db, pool, asGroup } = await setUp();
   await db.admin("CREATE TABLE u (id INT)");
   const read = (table: string) => pool.execute(`SELECT id FROM ${table} WHERE id = ?`, [1]);
-  await untilShared(
+  await passTrial(
     pool.grabpool,
     () => read("t"),
     () => read("u"),

@@ -21,6 +21,8 @@ interface Needs<C> {
  */
 export class WaitQueue<C> {
   size = 0;
+  /** How many more calls wait to share a waiter's connection. They count toward `maxWaiting`. */
+  sharing = 0;
   /** The waiter that last found nobody waiting. */
   readonly backlog = { ticket: 0, since: 0 };
   /** The queued waiters who may wait for a release. */
