@@ -3,7 +3,7 @@ import type { DatabaseType } from "../config/database-type.js";
 import type { SqlError } from "../errors.js";
 import type { Notice } from "../pool/events.js";
 import type { Credentials } from "../pool/grab-options.js";
-import type { Syntax } from "./text/scanner.js";
+import type { Syntax } from "./text/tokenizer.js";
 import type { Statement } from "./text/statement.js";
 import type {
   BeginOptions,

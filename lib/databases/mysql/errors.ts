@@ -1,7 +1,8 @@
 import type { QueryError } from "mysql2";
 import type { ConnectionUrl } from "../../config/connection-url.js";
 import { messageOf, SqlError } from "../../errors.js";
-import { scan, type Syntax } from "../../sql/text/scanner.js";
+import { scan } from "../../sql/text/scanner.js";
+import type { Syntax } from "../../sql/text/tokenizer.js";
 import { adviseOnTransport, isCertificateError } from "../driver-support.js";
 import { constraintOf, ERROR_DURING_COMMIT, kindOf } from "./error-kinds.js";
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { sqlError } from "../errors.js";
-import { commentEnd, nameEnd, stringEnd, type Syntax } from "../text/scanner.js";
+import { type Syntax, Tokenizer } from "../text/tokenizer.js";
 import { SLICE } from "./splitter.js";
 
 const BACKSLASH = 0x5c;
@@ -29,16 +29,16 @@ export async function withHexBlobs(
     if (!isUtf8(bytes.subarray(copied, end))) throw notUtf8();
     parts.push(bytes.toString("utf8", copied, end));
   };
-  for (let at = 0, pauseAt = SLICE, end: number; at < raw.length; at = end) {
+  const token = new Tokenizer(raw, syntax);
+  for (let pauseAt = SLICE; token.next();) {
+    const { type, start: at, end } = token;
     if (at >= pauseAt) {
       pauseAt = at + SLICE;
       // Millions of small strings would take many times the room of their text.
       done += parts.splice(0).join("");
       await pause();
     }
-    end = stringEnd(raw, at, syntax);
-    if (end === at) end = Math.max(commentEnd(raw, at, syntax), nameEnd(raw, at, syntax), at + 1);
-    else if (!isUtf8(bytes.subarray(at, end))) {
+    if (type === "string" && !isUtf8(bytes.subarray(at, end))) {
       copyTo(at);
       const backslashes = !!syntax.backslashIn?.includes(raw[at]!);
       parts.push(` X'${unquote(bytes.subarray(at, end), backslashes).toString("hex")}'`);

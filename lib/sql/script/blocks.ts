@@ -1,4 +1,4 @@
-import type { Syntax } from "../text/scanner.js";
+import type { Syntax } from "../text/tokenizer.js";
 import { copyFromClient } from "./client-commands.js";
 
 /**

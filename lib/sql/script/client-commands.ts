@@ -1,5 +1,5 @@
 import { sqlError } from "../errors.js";
-import { match, type Syntax } from "../text/scanner.js";
+import { match, type Syntax } from "../text/tokenizer.js";
 
 // What a database's own client reads and its server does not. Each is looked for where a statement
 // could start.

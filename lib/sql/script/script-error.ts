@@ -1,5 +1,5 @@
 import { PoolError, SqlError } from "../../errors.js";
-import type { Syntax } from "../text/scanner.js";
+import type { Syntax } from "../text/tokenizer.js";
 
 /** A statement of a script failed, and the later ones did not run. `code` is that failure's. */
 export class ScriptError extends SqlError {

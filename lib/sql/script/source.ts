@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { types } from "node:util";
 import { sqlError } from "../errors.js";
-import type { Syntax } from "../text/scanner.js";
+import type { Syntax } from "../text/tokenizer.js";
 import { lineAt } from "./script-error.js";
 
 /** Of bytes, or of a string's length. V8's longest string is about twice this. */

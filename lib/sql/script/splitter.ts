@@ -1,32 +1,13 @@
 import { sqlError } from "../errors.js";
-import {
-  BODY_QUOTE,
-  bodyEnd,
-  CODE_COMMENT,
-  commentEnd,
-  match,
-  nameEnd,
-  scan,
-  stringEnd,
-  type Syntax,
-  UNCLOSED,
-  WORD,
-} from "../text/scanner.js";
+import { isBetweenTokens, match, type Syntax, Tokenizer, UNCLOSED } from "../text/tokenizer.js";
 import { blocksOf } from "./blocks.js";
 import { commandEnd } from "./client-commands.js";
 import type { Place } from "./script-error.js";
 
 /** How many characters are read between two turns of the event loop. */
 export const SLICE = 65_536;
-/** No keyword is longer, so the rest of a word does not matter. */
-const LONGEST_WORD = 32;
 const LONGEST_DELIMITER = 16;
-const NEVER_CLOSED = "a quote that opens here is never closed";
 
-const SPACE = /[ \t-\r]+/y;
-const PART_OF_WORD = /[\w$\u0080-\uffff]{1,256}/y;
-/** A run that ends no statement and opens nothing. It stops before a word, as in the scanner. */
-const PLAIN = /[^;'"`[/*#$\\-]{0,256}[^;'"`[/*#$\\\w\u0080-\uffff-]/y;
 /** Decoded or not. Files that were joined have one at each seam. */
 const BYTE_ORDER_MARK = /\ufeff|\xef\xbb\xbf/y;
 const DELIMITER = /DELIMITER\b[ \t]*(?:(['"`])(\S+?)\1|(\S*))/iy;
@@ -57,69 +38,42 @@ export class Splitter {
   /** Gives the next statement, without the comments before it and its delimiter. */
   async next(syntax: Syntax): Promise<string | undefined> {
     const { script } = this;
+    const token = new Tokenizer(script, syntax, this.#at);
     let blocks = blocksOf(syntax, this.#delimiter !== ";");
-    /** The last token. Empty until the statement has one. */
+    /** The last token, as far as `blocks` needs it. Empty until the statement has one. */
     let previous = "";
     let last = 0;
-    let codeComment: number | undefined;
-    let mayHaveBody = syntax.mysql;
+    let codeCommentAt = 0;
     this.#number++;
 
-    for (let at = this.#at, end: number; at < script.length; this.#at = at = end) {
+    for (let at: number; (at = this.#at = token.end) < script.length;) {
       if (at >= this.#pauseAt) {
         this.#pauseAt = at + SLICE;
         await this.pause();
       }
-      if ((end = match(SPACE, script, at)) > at) continue;
-      if (blocks.simple && this.#delimiter === ";" && (end = match(PLAIN, script, at)) > at) {
-        for (last = end; last > at && script.charCodeAt(last - 1) <= 32;) last--;
-        continue;
-      }
-      if (mayHaveBody && previous === "AS" && match(BODY_QUOTE, script, at) > at) {
-        mayHaveBody = false;
-        end = bodyEnd(script, at, scan(script.slice(this.#start, at), syntax).code);
-        if (end === UNCLOSED) throw this.#refuse(at, NEVER_CLOSED);
-        if (end > at) [previous, last] = ["'", end];
-        continue;
-      }
-      if (codeComment === undefined) {
-        if (previous === "") {
-          this.#start = at;
-          if ((end = this.#preambleEnd(at, syntax)) > at) {
-            blocks = blocksOf(syntax, this.#delimiter !== ";");
-            continue;
-          }
+      if (!token.inCodeComment) {
+        codeCommentAt = at;
+        if (previous === "" && (token.end = this.#preambleEnd((this.#start = at), syntax)) > at) {
+          blocks = blocksOf(syntax, this.#delimiter !== ";");
+          continue;
         }
-        if ((end = this.#delimiterEnd(at, syntax, blocks.open)) > at) {
+        const isBody = token.expectsBody && script[at] === "$";
+        if (!isBody && (token.end = this.#delimiterEnd(at, syntax, blocks.open)) > at) {
           if (previous === "") continue;
-          this.#at = end;
+          this.#at = token.end;
           return script.slice(this.#start, last);
         }
-      } else if (script.startsWith("*/", at)) {
-        codeComment = undefined;
-        last = end = at + 2;
-        continue;
       }
-      if (syntax.mysql && (end = match(CODE_COMMENT, script, at)) > at) {
-        codeComment ??= at;
-      } else if ((end = commentEnd(script, at, syntax)) > at) {
-        this.#checkComment(at, end);
-      } else {
-        let token = "'";
-        if ((end = stringEnd(script, at, syntax)) === at) end = nameEnd(script, at, syntax);
-        if (end === UNCLOSED) throw this.#refuse(at, NEVER_CLOSED);
-        if (end === at) {
-          end = this.#wordEnd(at);
-          token = script.slice(at, Math.min(end, at + LONGEST_WORD)).toUpperCase();
-          // psql takes a command in the middle of a statement too.
-          if (token === "\\" && syntax.postgres) commandEnd(script, at, syntax);
-        }
-        blocks.take(token, previous);
-        previous = token;
-        last = end;
-      }
+      token.next();
+      this.#check(token, syntax);
+      if (token.type === "word") this.#cutAtDelimiter(token);
+      if (token.type === "codeCommentMark" && !token.inCodeComment) last = token.end;
+      if (isBetweenTokens(token.type)) continue;
+      last = token.end;
+      if (!blocks.simple) blocks.take(keywordOf(token), previous);
+      previous = blocks.simple ? "'" : keywordOf(token);
     }
-    if (codeComment !== undefined) this.#checkComment(codeComment, UNCLOSED);
+    if (token.inCodeComment) throw this.#refuse(codeCommentAt, neverClosed("comment"));
     return previous === "" ? undefined : script.slice(this.#start, last);
   }
 
@@ -147,22 +101,24 @@ export class Splitter {
     return oracle ? match(LONE_SLASH, script, at) : at;
   }
 
-  /** Of a word or a sign. A delimiter may start inside a word, as in `END$$`. */
-  #wordEnd(at: number): number {
-    const { script } = this;
+  /** A delimiter may start inside a word, as in `END$$`. */
+  #cutAtDelimiter(token: Tokenizer): void {
     const delimiter = this.#delimiter;
-    if (delimiter === ";") return Math.max(match(WORD, script, at), at + 1);
-    const end = Math.max(match(PART_OF_WORD, script, at), at + 1);
-    const found = script.slice(at + 1, end + delimiter.length - 1).indexOf(delimiter);
-    return found < 0 ? end : at + 1 + found;
+    if (delimiter === ";") return;
+    const rest = this.script.slice(token.start + 1, token.end + delimiter.length - 1);
+    if (rest.includes(delimiter)) token.end = token.start + 1 + rest.indexOf(delimiter);
   }
 
-  #checkComment(at: number, end: number): void {
+  #check({ type, start, end }: Tokenizer, syntax: Syntax): void {
     const { script } = this;
-    if (end === UNCLOSED) throw this.#refuse(at, "a comment that opens here is never closed");
+    const isComment = type === "comment";
+    if (end === UNCLOSED) throw this.#refuse(start, neverClosed(isComment ? "comment" : "quote"));
+    // psql takes a command in the middle of a statement too.
+    if (syntax.postgres && script[start] === "\\") commandEnd(script, start, syntax);
     // To the server, the first comment of such a file runs to its end.
-    if (end === script.length && script[at] !== "/" && /\r[^\r]/.test(script.slice(at))) {
-      throw this.#refuse(at, "its lines end with CR alone. Save it with LF or CRLF.");
+    const isLastLine = isComment && end === script.length && script[start] !== "/";
+    if (isLastLine && /\r[^\r]/.test(script.slice(start))) {
+      throw this.#refuse(start, "its lines end with CR alone. Save it with LF or CRLF.");
     }
   }
 
@@ -170,4 +126,13 @@ export class Splitter {
     this.#fault = at;
     return sqlError("INVALID_SQL", message);
   }
+}
+
+/** A word in upper case, a sign, or `'` for anything in quotes. */
+function keywordOf(token: Tokenizer): string {
+  return token.type === "word" || token.type === "sign" ? token.text.toUpperCase() : "'";
+}
+
+function neverClosed(what: string): string {
+  return `a ${what} that opens here is never closed`;
 }

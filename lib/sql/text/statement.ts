@@ -109,8 +109,7 @@ export function handlesRows({ kind }: Statement): boolean {
 function analyse(sql: string, dialect: Dialect): Statement {
   if (typeof sql !== "string") throw sqlError("INVALID_SQL", "the SQL must be a string");
   const { pieces, code: spaced } = scan(sql, dialect.syntax);
-  // Single spaces keep every pattern that follows linear.
-  const code = spaced.replace(/\s+/g, " ").replace(/^[ (]+/, "");
+  const code = spaced.replace(/^[ (]+/, "");
   if (code === "") throw sqlError("INVALID_SQL", "the SQL is empty");
   const kind = kindOf(code, dialect);
   const numbered = dialect.syntax.postgres ? highestNumber(code) : 0;

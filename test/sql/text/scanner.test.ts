@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { scan, type Syntax } from "../../../lib/sql/text/scanner.js";
+import { scan } from "../../../lib/sql/text/scanner.js";
+import type { Syntax } from "../../../lib/sql/text/tokenizer.js";
 
 const syntaxes: Record<string, Syntax> = {
   mysql: { mysql: true, backticks: true, backslashIn: `'"` },

@@ -1,4 +1,5 @@
-import { scan, type Syntax } from "../../../sql/text/scanner.js";
+import { scan } from "../../../sql/text/scanner.js";
+import type { Syntax } from "../../../sql/text/tokenizer.js";
 import type { Statement } from "../../../sql/text/statement.js";
 
 /** Where a `?` stands, as far as that decides how its value can be sent. */

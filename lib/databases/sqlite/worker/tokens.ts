@@ -1,3 +1,5 @@
+import { isBetweenTokens, match, type Syntax, Tokenizer } from "../../../sql/text/tokenizer.js";
+
 /** A piece of SQL other than space or a comment. */
 export interface Token {
   /** In upper case, with its quotes if it has any. */
@@ -9,18 +11,23 @@ export interface Token {
 /** Text to put in at a position. */
 export type Insertion = [at: number, text: string];
 
-const SKIPPED = String.raw`[ \t\n\f\r\ufeff]+|--[^\n]*|/\*[^]*?(?:\*/|$)`;
-const QUOTED = String.raw`(?:'[^']*'?)+|(?:"[^"]*"?)+|(?:\x60[^\x60]*\x60?)+|\[[^\]]*\]?`;
-const WORD = String.raw`\?\d*|[:@#]?[\w$\u0080-\uffff]+`;
-const TOKEN = new RegExp(`(${SKIPPED})|${QUOTED}|${WORD}|[^]`, "g");
+const SYNTAX: Syntax = { backticks: true, brackets: true };
+/** A placeholder with a number or a name. */
+const PLACEHOLDER = /\?\d*|[:@#][\w$\u0080-\uffff]+/y;
+const BYTE_ORDER_MARK = "\ufeff";
 
 /** A name starts at a token, so one that starts with a negation lacks the opening mark. */
 const INSERTED = /(\/\*grabpool\*\/.*?|^\(-)\/\*\*\//g;
 
 export function tokenize(sql: string): Token[] {
   const tokens: Token[] = [];
-  for (const { 0: text, 1: skipped, index: start } of sql.matchAll(TOKEN)) {
-    if (!skipped) tokens.push({ text: text.toUpperCase(), start, end: start + text.length });
+  for (const token = new Tokenizer(sql, SYNTAX); token.next();) {
+    const { type, start } = token;
+    if (type === "sign") token.end = Math.max(token.end, match(PLACEHOLDER, sql, start));
+    if (sql[start] === BYTE_ORDER_MARK) token.end = start + 1;
+    else if (!isBetweenTokens(type)) {
+      tokens.push({ text: token.text.toUpperCase(), start, end: start + token.text.length });
+    }
   }
   return tokens;
 }
