@@ -1,5 +1,4 @@
-import type { EventEmitter } from "node:events";
-import { isIP, type Socket } from "node:net";
+import { isIP } from "node:net";
 import { userInfo } from "node:os";
 import type { ConnectionOptions } from "node:tls";
 import type * as pg from "pg";
@@ -9,31 +8,16 @@ import type { ConnectRequest } from "../../sql/driver.js";
 import { invalid } from "../../support/checks.js";
 import { withoutAbsent } from "../../support/objects.js";
 import { loadDriver, TCP_KEEPALIVE_MS } from "../driver-support.js";
-
-export type Pg = Pick<typeof pg, "Client" | "Connection" | "Query" | "types">;
-
-/** pg's writer and reader of protocol messages. Its own types omit or misstate these members. */
-export interface Protocol extends EventEmitter {
-  readonly stream: Socket;
-  parsedStatements: Record<string, string>;
-  connect(portOrPath: number | string, host?: string): void;
-  requestSsl(): void;
-  cancel(processId: number, secretKey: number): void;
-}
-
-/** A pg client, with the members that its types omit. */
-export type Client = Omit<pg.Client, "connection"> & {
-  readonly connection: Protocol;
-  readonly connectionParameters: { query_timeout: number };
-  readonly processID: number;
-  readonly secretKey: number;
-  readonly sslNegotiation: string;
-  readonly _types: { text: object; binary: object };
-  readonly _queryQueue: pg.Submittable[];
-  _pulseQueryQueue(): void;
-  _getActiveQuery(): { writableEnded?: boolean } | null | undefined;
-  getStartupConf(): Record<string, string | undefined>;
-};
+import {
+  changeStartup,
+  checkDriver,
+  type Client,
+  type Pg,
+  requestCancel,
+  type Route,
+  socketOf,
+  takeQueryTimeout,
+} from "./internals.js";
 
 /** A client that has yet to connect, and what a second socket needs to reach its server. */
 export interface Login {
@@ -86,31 +70,27 @@ export async function createLogin(
     keepAliveInitialDelayMillis: TCP_KEEPALIVE_MS,
     ...request.driverOptions,
   };
-  const client = new pg.Client(config) as unknown as Client;
-  client.connectionParameters.query_timeout = 0;
+  const client = new pg.Client(config);
+  await checkDriver(pg, client);
+  takeQueryTimeout(client);
 
   // Start-up values outrank the server's own, and are what a reset returns to. PgBouncer knows
   // these two, and keeps them for each of its clients.
-  const startup = withoutAbsent({
-    ...client.getStartupConf(),
-    application_name: config.application_name ?? config.fallback_application_name,
-    options: [settings.sessionOptions, config.options].filter(Boolean).join(" ") || undefined,
-    replication: undefined,
-    TimeZone: "UTC",
-    DateStyle: "ISO",
-  });
+  const startup = changeStartup(client, (given) =>
+    withoutAbsent({
+      ...given,
+      application_name: config.application_name ?? config.fallback_application_name,
+      options: [settings.sessionOptions, config.options].filter(Boolean).join(" ") || undefined,
+      replication: undefined,
+      TimeZone: "UTC",
+      DateStyle: "ISO",
+    }),
+  );
   // NUL ends a value, so whatever followed it would be read as further parameters.
   if (Object.values(startup).some((value) => value?.includes("\0"))) {
     throw invalid("a user name, database name or start-up option cannot hold a NUL character");
   }
-  client.getStartupConf = () => startup;
   return { pg, client, tls };
-}
-
-/** Calls `listener` at the first bytes from the server. */
-export function onFirstBytes({ connection, sslNegotiation }: Client, listener: () => void): void {
-  if (sslNegotiation !== "direct") connection.stream.once("data", listener);
-  else connection.once("sslconnect", () => connection.stream.once("secureConnect", listener));
 }
 
 /** Sends a cancel request. The server hangs up once it has signalled the session. */
@@ -118,33 +98,23 @@ export function sendCancel(login: Login, signal: AbortSignal): Promise<void> {
   const { pg, client, tls, stream } = login;
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
-    const { host, port, sslNegotiation } = client;
+    const { host, port } = client;
     const ssl = tls && { ...tls, host, servername: isIP(host) ? undefined : host };
-    const side = new pg.Connection({
-      ssl,
-      sslNegotiation,
-      stream,
-    } as object) as unknown as Protocol;
+    // By address, since a name may stand for several servers.
+    const address: Route["address"] = host.startsWith("/")
+      ? [`${host}/.s.PGSQL.${port}`]
+      : [port, socketOf(client).remoteAddress ?? host];
     let sent = false;
     const end = (error?: unknown): void => {
       signal.removeEventListener("abort", onAbort);
-      side.stream.destroy();
+      drop();
       if (sent && !signal.aborted) resolve();
       else reject(error ?? new Error("the server did not take the cancel request"));
     };
     const onAbort = (): void => end(signal.reason);
+    const events = { sent: () => (sent = true), end };
+    const drop = requestCancel(pg, client, { address, ssl, stream }, events);
     signal.addEventListener("abort", onAbort);
-    side.on("error", end).on("end", end);
-    if (tls && sslNegotiation !== "direct") side.on("connect", () => side.requestSsl());
-    side.on(tls ? "sslconnect" : "connect", () => {
-      side.cancel(client.processID, client.secretKey);
-      // With TLS, nothing leaves before the handshake is over and the certificate is checked.
-      if (tls) side.stream.once("secureConnect", () => (sent = true));
-      else sent = true;
-    });
-    // By address, since a name may stand for several servers.
-    if (host.startsWith("/")) side.connect(`${host}/.s.PGSQL.${port}`);
-    else side.connect(port, client.connection.stream.remoteAddress ?? host);
   });
 }
 

@@ -5,7 +5,7 @@ import type { Statement } from "../../sql/text/statement.js";
 import { afterCommand, type Channel, type Request } from "./protocol/call.js";
 import type { Exchange } from "./protocol/wire.js";
 import type { Writer } from "./protocol/writer.js";
-import { type Parameter, type Parser, toColumn } from "./values.js";
+import { type Field, type Parameter, type Parser, readField, toColumn } from "./values.js";
 
 const MOST_ROWS = 2 ** 31 - 1;
 
@@ -63,8 +63,8 @@ export class PostgresCursor implements Cursor, Exchange {
     this.#parsers = columns.map(({ parse }) => parse);
   }
 
-  row(texts: (string | null)[]): void {
-    this.#rows.push(texts.map((text, i) => (text === null ? null : this.#parsers[i]!(text))));
+  row(fields: Field[]): void {
+    this.#rows.push(fields.map((field, i) => readField(field, this.#parsers[i]!)));
   }
 
   suspended(): void {

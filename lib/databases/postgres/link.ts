@@ -1,5 +1,4 @@
 import type { Socket } from "node:net";
-import type { DatabaseError } from "pg";
 import type { PostgresSettings } from "../../config/url-settings.js";
 import type {
   Activity,
@@ -17,9 +16,10 @@ import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { untilClosed } from "../driver-support.js";
 import { Baseline, roleStatement } from "./baseline.js";
-import { createLogin, type Login, onFirstBytes, sendCancel } from "./client.js";
+import { createLogin, type Login, sendCancel } from "./client.js";
 import { PostgresCursor } from "./cursor.js";
 import { backslashDialect, dialect } from "./dialect.js";
+import { onFirstBytes, processIdOf, socketOf } from "./internals.js";
 import { ACTIVITY, activityOf, serverOf } from "./protocol/activity.js";
 import { Batch } from "./protocol/batch.js";
 import { Call, type Channel, type Request } from "./protocol/call.js";
@@ -72,7 +72,7 @@ export class PostgresLink implements Link {
     this.#pgbouncer = !!options.pgbouncer;
     this.#channel = {
       pg,
-      protocol: client.connection,
+      client,
       statements: new Statements(() => this.#server !== undefined),
       wire: new Wire(client, {
         lost: (error) => this.#lose(error),
@@ -81,11 +81,11 @@ export class PostgresLink implements Link {
     };
     this.#changes = new SessionChanges(this.#channel.wire);
     this.#probe = new Probe(this.#channel.wire, !!options.exactFloats);
-    this.#settings = new ReportedSettings(client.connection, (name, value) =>
+    this.#settings = new ReportedSettings(client, (name, value) =>
       this.#settingChanged(name, value),
     );
     this.baseline = new Baseline(this.#command, this.#settings, options.setRole);
-    client.connection.on("notice", (it: DatabaseError) => request.onNotice?.(toNotice(it)));
+    client.on("notice", (it) => request.onNotice?.(toNotice(it)));
   }
 
   static async connect(settings: PostgresSettings, request: ConnectRequest): Promise<PostgresLink> {
@@ -96,7 +96,7 @@ export class PostgresLink implements Link {
     });
   }
 
-  /** Logs in with a client that the caller has made. */
+  /** Logs in with a client that the caller has made, and given to `checkDriver`. */
   static async through(
     login: Login,
     request: ConnectRequest,
@@ -110,7 +110,7 @@ export class PostgresLink implements Link {
     try {
       onFirstBytes(login.client, () => request.onContact?.());
       await (login.connect?.() ?? login.client.connect());
-      link.#probe.loggedIn(login.client.processID, link.#settings.get("server_version"));
+      link.#probe.loggedIn(processIdOf(login.client), link.#settings.get("server_version"));
       await link.baseline.establish();
       link.#ended.signal.throwIfAborted();
     } catch (error) {
@@ -131,7 +131,7 @@ export class PostgresLink implements Link {
   }
 
   get socket(): Socket {
-    return this.#channel.protocol.stream;
+    return socketOf(this.#login.client);
   }
 
   get resettable(): boolean {
@@ -178,7 +178,10 @@ export class PostgresLink implements Link {
     return new Promise((resolve, reject) => {
       const request = this.#toRequest(statement, params);
       if (!needsTypes(params, request.placeholders)) return this.#call(request, resolve, reject);
-      detach(this.#withTypes(request).then((typed) => this.#call(typed, resolve, reject), reject));
+      detach(
+        this.#withTypes(request).then((typed) => this.#call(typed, resolve, reject)),
+        reject,
+      );
     });
   }
 
@@ -242,7 +245,7 @@ export class PostgresLink implements Link {
 
   async inquire(others: readonly Link[]): Promise<Activity[]> {
     const links = others as readonly PostgresLink[];
-    const processIds = links.map((link) => link.#login.client.processID);
+    const processIds = links.map((link) => processIdOf(link.#login.client));
     const rows = await this.#command(ACTIVITY, [`{${processIds.join()}}`]).catch(() => []);
     return links.map((link, i) => {
       const ageMs = performance.now() - link.#openedAt;
@@ -253,7 +256,7 @@ export class PostgresLink implements Link {
 
   channels(): Channels {
     const isDirect = (): Promise<boolean> => this.ping().then(() => this.#server !== undefined);
-    return channelsOf(this.#channel.protocol, (sql) => this.#command(sql), isDirect);
+    return channelsOf(this.#login.client, (sql) => this.#command(sql), isDirect);
   }
 
   saveRaw(): () => void {
@@ -279,16 +282,16 @@ export class PostgresLink implements Link {
   close(): Promise<void> {
     this.#end(new Error("the connection was closed"));
     this.#login.client.end(ignore);
-    return untilClosed(this.#channel.protocol.stream);
+    return untilClosed(this.socket);
   }
 
   abort(error: unknown = new Error("the socket closed")): void {
     this.#end(error);
-    this.#channel.protocol.stream.destroy();
+    this.socket.destroy();
   }
 
   hold(held: boolean): void {
-    this.#channel.protocol.stream[held ? "ref" : "unref"]();
+    this.socket[held ? "ref" : "unref"]();
   }
 
   #call(
@@ -348,8 +351,11 @@ export class PostgresLink implements Link {
 
   #lose(error: unknown): void {
     if (this.#ended.signal.aborted) return;
-    if (this.#loggedIn) this.#request.onLost(error);
-    this.abort(error);
+    try {
+      if (this.#loggedIn) this.#request.onLost(error);
+    } finally {
+      this.abort(error);
+    }
   }
 
   #end(error: unknown): void {

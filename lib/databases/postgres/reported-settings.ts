@@ -1,9 +1,4 @@
-import type { Protocol } from "./client.js";
-
-interface ParameterStatus {
-  parameterName: string;
-  parameterValue: string;
-}
+import { type Client, onSetting } from "./internals.js";
 
 /** The settings that the server reports unasked, and whether any has changed. */
 export class ReportedSettings {
@@ -12,9 +7,8 @@ export class ReportedSettings {
   readonly #before = new Map<string, string | undefined>();
   #atLogin: ReadonlyMap<string, string> = new Map();
 
-  constructor(protocol: Protocol, onChange: (name: string, value: string) => void) {
-    protocol.on("parameterStatus", (status: ParameterStatus) => {
-      const { parameterName: name, parameterValue: value } = status;
+  constructor(client: Client, onChange: (name: string, value: string) => void) {
+    onSetting(client, (name, value) => {
       const last = this.#now.get(name);
       if (value === last) return;
       this.#now.set(name, value);

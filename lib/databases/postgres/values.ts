@@ -1,3 +1,4 @@
+import { constants } from "node:buffer";
 import { types } from "node:util";
 import type { FieldDef } from "pg";
 import type { CursorColumn } from "../../sql/driver.js";
@@ -5,20 +6,18 @@ import { sqlError } from "../../sql/errors.js";
 import type { Row, SqlValue } from "../../sql/types.js";
 import { parseJson } from "../../sql/values/json.js";
 import { toInteger } from "../../sql/values/parameters.js";
-import type { Pg } from "./client.js";
+import { parseArray, type Pg } from "./internals.js";
 import { formatTimestamp, keepTimestamp, parseTimestamp } from "./timestamps.js";
 
 export type Parameter = string | Buffer | null;
 export type Parser = (text: string) => unknown;
-export type RowReader = (texts: (string | null)[]) => Row;
+/** A value as the server sent it. Those of a long row are still bytes. */
+export type Field = string | Buffer | null;
+export type RowReader = (fields: Field[]) => Row;
 
-/** pg's types misstate this one. */
-interface ArrayParser {
-  create(text: string, parseItem: Parser): { parse(): unknown[] };
-}
-
-/** The protocol counts them in 16 bits. */
-const MOST_PARAMETERS = 65_535;
+/** The server hangs up on a message of 1 GiB. This leaves room for the rest of it. */
+const MOST_BOUND_BYTES = 2 ** 30 - 2 ** 20;
+const HEX_PIECE = 2 ** 16;
 
 const FLOATS = [700, 701, 1021, 1022];
 
@@ -68,13 +67,23 @@ const BUILT_IN: [name: string, id: number, arrayId: number, parse?: Parser][] = 
 
 const TYPES = new Map(BUILT_IN.flatMap((type) => [[type[1], type] as const, [type[2], type]]));
 
-/** Also refuses what the protocol would silently cut short. */
 export function toParameters(values: readonly SqlValue[], typeIds?: number[]): Parameter[] {
-  if (values.length > MOST_PARAMETERS) {
-    const message = `a statement takes up to ${MOST_PARAMETERS} values. Bind an array instead.`;
-    throw sqlError("INVALID_PARAMETER", message);
-  }
-  return values.map((value, i) => toParameter(value, typeIds && FLOATS.includes(typeIds[i]!)));
+  const parameters = values.map((it, i) =>
+    toParameter(it, typeIds && FLOATS.includes(typeIds[i]!)),
+  );
+  checkSize(parameters);
+  return parameters;
+}
+
+function checkSize(parameters: Parameter[]): void {
+  let length = 0;
+  for (const parameter of parameters) length += parameter?.length ?? 0;
+  // A character takes three bytes at most.
+  if (3 * length <= MOST_BOUND_BYTES) return;
+  const bytes = parameters.reduce((sum, it) => sum + Buffer.byteLength(it ?? ""), 0);
+  if (bytes <= MOST_BOUND_BYTES) return;
+  const message = `the values have ${bytes} bytes, and one statement takes ${MOST_BOUND_BYTES}`;
+  throw sqlError("INVALID_PARAMETER", `${message}. Send them in parts.`);
 }
 
 /** Undefined for a type that is not listed here. */
@@ -88,14 +97,30 @@ export function rowReader(fields: FieldDef[], pg: Pg): RowReader {
   const parsers = fields.map((field) => typeOf(field, pg).parse);
   // Copies share one shape, and own even a column named __proto__.
   const blank: Row = Object.fromEntries(names.map((name) => [name, null]));
-  return (texts) => {
+  return (values) => {
     const row = { ...blank };
-    for (let i = 0; i < names.length; i++) {
-      const text = texts[i] as string | null;
-      row[names[i]!] = text === null ? null : parsers[i]!(text);
-    }
+    for (let i = 0; i < names.length; i++)
+      row[names[i]!] = readField(values[i] as Field, parsers[i]!);
     return row;
   };
+}
+
+export function readField(field: Field, parse: Parser): unknown {
+  return typeof field === "string" ? parse(field) : field && readLong(field, parse);
+}
+
+function readLong(bytes: Buffer, parse: Parser): unknown {
+  if (parse === parseBytes && bytes.toString("latin1", 0, 2) === "\\x") {
+    // In pieces, since all of its digits may not fit in a string.
+    const value = Buffer.alloc(bytes.length / 2 - 1);
+    for (let at = 2; at < bytes.length; at += HEX_PIECE) {
+      value.write(bytes.toString("latin1", at, at + HEX_PIECE), at / 2 - 1, "hex");
+    }
+    return value;
+  }
+  if (bytes.length <= constants.MAX_STRING_LENGTH) return parse(bytes.toString());
+  const problem = `a value in its result has ${bytes.length} bytes, which is too long for a string`;
+  throw sqlError("INVALID_CONVERSION", `the statement ran, but ${problem}. Select it in parts.`);
 }
 
 export function toColumn(field: FieldDef, pg: Pg): CursorColumn & { parse: Parser } {
@@ -110,8 +135,7 @@ export function toColumn(field: FieldDef, pg: Pg): CursorColumn & { parse: Parse
 function typeOf({ dataTypeID }: FieldDef, pg: Pg): { type: string; parse: Parser } {
   const [type = "", , arrayId, parse = asText] = TYPES.get(dataTypeID) ?? [];
   if (dataTypeID !== arrayId) return { type, parse };
-  const arrays = pg.types.arrayParser as unknown as ArrayParser;
-  return { type: `${type}[]`, parse: (text) => arrays.create(text, parse).parse() };
+  return { type: `${type}[]`, parse: (text) => parseArray(pg, text, parse) };
 }
 
 function parseBytes(text: string): Buffer {

@@ -1,8 +1,9 @@
 import type { ConnectionOptions } from "node:tls";
 import pg from "pg";
-import type { Client, Login } from "../../databases/postgres/client.js";
+import type { Login } from "../../databases/postgres/client.js";
 import { dialect } from "../../databases/postgres/dialect.js";
 import { isPermanent } from "../../databases/postgres/errors.js";
+import { checkDriver, type Client, takeQueryTimeout } from "../../databases/postgres/internals.js";
 import { PostgresLink } from "../../databases/postgres/link.js";
 import { checkChannel } from "../../databases/postgres/protocol/notifications.js";
 import { PoolError } from "../../errors.js";
@@ -19,24 +20,24 @@ export function toDriver(settings: PoolSettings): Driver {
     poolCalls: { holder: "connect()", refuses: "any transaction" },
     defaults: {},
     checkChannel,
-    connect: async (request) => await PostgresLink.through(toLogin(settings), request),
+    connect: async (request) => await PostgresLink.through(await toLogin(settings), request),
     isPermanent: (error) => error instanceof SetUpFailure || isPermanent(error),
   };
 }
 
-function toLogin({ Client, options }: PoolSettings): Login {
-  const client = new Client(options) as unknown as Client;
+async function toLogin({ Client, options }: PoolSettings): Promise<Login> {
+  const client = new Client(options);
   if (!client.connection) {
     throw new PoolError("UNSUPPORTED", "the pool needs pg's JavaScript client, not pg-native");
   }
+  await checkDriver(pg, client);
   // pg would refuse the pool's own statements in this mode.
   Object.assign(client, { pipeline: false });
   const ssl = client.ssl as boolean | ConnectionOptions;
   // pg hides the key from a spread.
   const tls = typeof ssl === "object" ? { ...ssl, key: ssl.key } : ssl ? {} : undefined;
   // The pool keeps this limit, so that it can also stop the statement.
-  queryTimeouts.set(client, Number(client.connectionParameters.query_timeout));
-  client.connectionParameters.query_timeout = 0;
+  queryTimeouts.set(client, takeQueryTimeout(client));
   return { pg, client, tls, stream: options.stream, connect: () => connect(client) };
 }
 

@@ -1,5 +1,11 @@
-import type { Client } from "../../databases/postgres/client.js";
 import { mayBeStale, toSqlError } from "../../databases/postgres/errors.js";
+import {
+  type Client,
+  isReady,
+  namedText,
+  onCopyIn,
+  onServerError,
+} from "../../databases/postgres/internals.js";
 import type { PostgresLink } from "../../databases/postgres/link.js";
 import { transactionAborted } from "../../sql/errors.js";
 import type { Task } from "../../sql/session/call-queue.js";
@@ -11,7 +17,7 @@ import { ignore } from "../../support/timers.js";
 import type { Arguments, Callback, Command, Config } from "./command.js";
 import { cursorOf, endCallsWith } from "./cursors.js";
 
-type Querying = { query(...args: Arguments): unknown; readyForQuery: boolean };
+type Querying = { query(...args: Arguments): unknown };
 
 /** Hands commands to a session's own pg client, one at a time, and tells the executor of each. */
 export class Sender {
@@ -34,15 +40,14 @@ export class Sender {
     // pg reports an error before the server has said what became of the transaction.
     this.client.on("drain", () => this.#end?.());
     session.on("error", (error) => this.#end?.(error));
-    this.client.connection
-      .on("copyInResponse", () => this.#current && (this.#current.copies = true))
-      .on("errorMessage", (error) => this.#lacksSync && this.#executor.drop(error));
+    onCopyIn(this.client, () => this.#current && (this.#current.copies = true));
+    onServerError(this.client, (error) => this.#lacksSync && this.#executor.drop(error));
   }
 
   /** Gives a call by name alone the text that this name had, since a reset may have intervened. */
   recall({ name, query, text, submittable }: Command): void {
     if (!name) return;
-    if (text !== "") this.#named.set(name, this.client.connection.parsedStatements[name] ?? text);
+    if (text !== "") this.#named.set(name, namedText(this.client, name) ?? text);
     else if (!submittable) (query as Config).text = this.#named.get(name);
   }
 
@@ -98,7 +103,7 @@ export class Sender {
       const done: Callback = (error, given) => {
         if (error) failure ??= error;
         else result = given;
-        if (!error || client.readyForQuery) end();
+        if (!error || isReady(this.client)) end();
       };
       this.#end = end;
       this.#current = { command, copies: false };

@@ -3,7 +3,7 @@ import type { Bound } from "../calls/runner.js";
 import type { Dialect } from "../driver.js";
 import { sqlError } from "../errors.js";
 import { doubleMarks, scan } from "../text/scanner.js";
-import { checkValues } from "../values/parameters.js";
+import { checkValueCount, checkValues } from "../values/parameters.js";
 import { partsOf, setAfter, type Sql } from "./sql.js";
 
 const CACHED_TEMPLATES = 1000;
@@ -33,11 +33,7 @@ export function compile(template: Sql, dialect: Dialect): Bound {
     draft = { ...toDraft(template, dialect, (length) => length), transient: true };
   }
   const { texts, holes, values, transient } = draft;
-  if (values.length > maxValues) {
-    const problem = `the statement has ${values.length} values, and this database takes ${maxValues}`;
-    const advice = "Send fewer at a time, or insert the rows with executeBatch.";
-    throw sqlError("INVALID_PARAMETER", `${problem}. ${advice}`);
-  }
+  checkValueCount(values.length, dialect);
   const checked = transient ? checkTexts(texts, dialect) : checkTextsOnce(texts, dialect);
   if (draft.json.length > 0) markJsonArguments(draft, dialect);
   return { sql: fill(checked, holes), values: checkValues(values, dialect), transient };

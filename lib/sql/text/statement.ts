@@ -22,6 +22,8 @@ export interface Statement {
   /** The text for the driver, with its placeholders. */
   readonly text: string;
   readonly parameterCount: number;
+  /** Whether its author numbered the placeholders, as `$1`. */
+  readonly numbered?: boolean;
   readonly kind: Kind;
   /** Whether it may leave something in the session. In doubt, it does. */
   readonly changesState: boolean;
@@ -122,6 +124,7 @@ function analyse(sql: string, dialect: Dialect): Statement {
       (text, piece, i) => text + (numbered ? "?" : dialect.placeholder(i)) + piece,
     ),
     parameterCount: numbered || pieces.length - 1,
+    numbered: numbered > 0,
     kind,
     changesState: kind === "other" || leavesState,
     calls: mayBeHarmless ? dialect.doubtfulCalls?.(code) : undefined,

@@ -37,15 +37,25 @@ export function checkValue(value: unknown, position: number, dialect: ArrayRules
 }
 
 export function checkCount(statement: Statement, { length }: readonly SqlValue[]): void {
-  const { parameterCount, text } = statement;
+  const { parameterCount } = statement;
   if (length === parameterCount) return;
   const message = `the statement has ${parameterCount} placeholder(s), but got ${length} value(s)`;
-  // Only PostgreSQL numbers its placeholders so.
-  const advice =
-    length < parameterCount && text.includes(" $1 ")
-      ? "Write each placeholder as ?, and double the ? of a JSON operator: ??, ??|, ??& or @??."
-      : "Write each placeholder as ?.";
-  throw sqlError("INVALID_PARAMETER", `${message}. ${advice}`);
+  throw sqlError("INVALID_PARAMETER", `${message}. ${countAdvice(statement, length)}`);
+}
+
+function countAdvice({ parameterCount, numbered, text }: Statement, given: number): string {
+  if (numbered) return "Give one for each number, from $1 to the highest.";
+  // Only PostgreSQL's ? becomes this.
+  return given < parameterCount && text.includes(" $1 ")
+    ? "Write each placeholder as ?, and double the ? of a JSON operator: ??, ??|, ??& or @??."
+    : "Write each placeholder as ?.";
+}
+
+export function checkValueCount(count: number, { maxValues, bindsArrays }: Dialect): void {
+  if (count <= maxValues) return;
+  const problem = `the statement has ${count} values, and this database takes ${maxValues}`;
+  const advice = `Send fewer at a time, ${bindsArrays ? "bind an array, " : ""}or insert the rows with executeBatch.`;
+  throw sqlError("INVALID_PARAMETER", `${problem}. ${advice}`);
 }
 
 /** A number where that is exact, else a bigint. */

@@ -237,3 +237,20 @@ test("queryResults gives a procedure's OUT parameters as a row", async () => {
   await pool.execute("CREATE PROCEDURE twice(n int, OUT v int) LANGUAGE sql AS 'SELECT 2 * n'");
   expect(await pool.queryResults("CALL twice(?, NULL)", [4])).toEqual([[{ v: 8 }]]);
 });
+
+test("too few values for $1 and $2 get the count, and no advice about ?", async () => {
+  await expect(it.pool().query("SELECT $1, $2", [1])).rejects.toThrow(
+    /^the statement has 2 placeholder\(s\), but got 1 value\(s\)[^?]*$/,
+  );
+  await expect(it.pool().query("SELECT $1 + $2", [1])).rejects.toThrow(/^[^?]*$/);
+});
+
+test("a connection keeps fewer statements where they are large", async () => {
+  await using connection = await it.pool().grab();
+  const run = (count: number) =>
+    connection.query(`SELECT ARRAY[${Array(count).fill("?::int")}]`, Array(count).fill(1));
+  for (const count of [1, 4000, 4001, 4002, 10_000]) await run(count);
+  const kept = await connection.query(`SELECT cardinality(parameter_types) AS n
+    FROM pg_prepared_statements WHERE parameter_types <> '{}' ORDER BY 1`);
+  expect(kept).toEqual([{ n: 4001 }, { n: 4002 }]);
+});

@@ -4,12 +4,12 @@ import type { Outcome } from "../../../sql/driver.js";
 import { sqlError } from "../../../sql/errors.js";
 import type { Statement } from "../../../sql/text/statement.js";
 import type { Row, SqlValue } from "../../../sql/types.js";
-import type { Pg, Protocol } from "../client.js";
 import { mayBeStale } from "../errors.js";
+import { type Client, forgetNamed, type Pg } from "../internals.js";
 import type { Placeholder } from "../statements/placeholders.js";
 import { fitOf } from "../statements/stale-types.js";
 import type { Prepared, Statements } from "../statements/statement-cache.js";
-import { type Parameter, type RowReader, rowReader } from "../values.js";
+import { type Field, type Parameter, type RowReader, rowReader } from "../values.js";
 import type { Exchange, Wire } from "./wire.js";
 import type { Writer } from "./writer.js";
 
@@ -19,7 +19,7 @@ const COUNTS_CHANGES = /^(INSERT|UPDATE|DELETE|MERGE|COPY) /;
 export interface Channel {
   readonly pg: Pg;
   readonly wire: Wire;
-  readonly protocol: Protocol;
+  readonly client: Client;
   readonly statements: Statements;
 }
 
@@ -88,8 +88,8 @@ export class Call implements Exchange {
     if (this.#prepared) this.#prepared.readRow = this.#readRow;
   }
 
-  row(texts: (string | null)[]): void {
-    this.#rows.push(this.#readRow!(texts));
+  row(fields: Field[]): void {
+    this.#rows.push(this.#readRow!(fields));
   }
 
   completed(tag: string): void {
@@ -131,14 +131,14 @@ export function rowsChangedBy(tag: string): number {
 
 /** Draws the consequences of a statement that the server has answered with `tag`. */
 export function afterCommand(
-  { statements, protocol }: Channel,
+  { statements, client }: Channel,
   { kind, changesState }: Statement,
   tag: string,
 ): SqlError | undefined {
   // It may have removed prepared statements, or changed what their names refer to.
   if (kind === "schema" || changesState) statements.dropAll();
   // pg's own list, of those that were prepared through `raw`.
-  if (tag === "DISCARD ALL" || tag === "DEALLOCATE ALL") protocol.parsedStatements = {};
+  if (tag === "DISCARD ALL" || tag === "DEALLOCATE ALL") forgetNamed(client);
   if (tag !== "ROLLBACK" || kind === "rollback" || kind === "rollbackTo") return undefined;
   return sqlError("TRANSACTION_ABORTED", "the transaction had failed, so it was rolled back");
 }

@@ -1,9 +1,8 @@
-import type { DatabaseError, Notification } from "pg";
+import type { Client, DatabaseError } from "pg";
 import type { Notice } from "../../../pool/events.js";
 import type { Channels } from "../../../sql/driver.js";
 import { invalid } from "../../../support/checks.js";
 import { quoteName } from "../../driver-support.js";
-import type { Protocol } from "../client.js";
 
 const LONGEST_NAME_BYTES = 63;
 
@@ -19,7 +18,7 @@ export function checkChannel(channel: string): void {
 }
 
 export function channelsOf(
-  protocol: Protocol,
+  client: Client,
   run: (sql: string) => Promise<unknown>,
   isDirect: Channels["isDirect"],
 ): Channels {
@@ -30,9 +29,7 @@ export function channelsOf(
     unlisten: command("UNLISTEN"),
     notify: command("NOTIFY"),
     onNotification(receive) {
-      protocol.on("notification", ({ channel, payload = "" }: Notification) =>
-        receive(channel, payload),
-      );
+      client.on("notification", ({ channel, payload = "" }) => receive(channel, payload));
     },
   };
 }
@@ -40,9 +37,9 @@ export function channelsOf(
 export function toNotice({
   severity = "",
   code = "",
-  message,
+  message = "",
   detail,
   hint,
-}: DatabaseError): Notice {
+}: Partial<DatabaseError>): Notice {
   return { severity, sqlState: code, message, detail, hint };
 }

@@ -45,7 +45,7 @@ export function askAhead(
     described: (fields) => target()?.described?.(fields),
     suspended: () => target()?.suspended?.(),
     failed: () => target()?.failed?.(),
-    row: (texts) => (asking ? question.row(texts) : next.row?.(texts)),
+    row: (fields) => (asking ? question.row(fields as (string | null)[]) : next.row?.(fields)),
     completed: (tag) => {
       if (!asking) return next.completed?.(tag);
       asking = false;

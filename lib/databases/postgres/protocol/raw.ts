@@ -1,20 +1,18 @@
 import { contained } from "../../../support/detach.js";
 import { saveListeners } from "../../driver-support.js";
-import type { Client, Login } from "../client.js";
-import { Wire } from "./wire.js";
+import type { Login } from "../client.js";
+import { awaitsOwner, type Client, saveTypeParsers, socketOf } from "../internals.js";
 
 const STANDSTILL_MS = 250;
 
 /** Notes the client's listeners, type parsers and methods, and returns what puts them back. */
 export function saveClient(client: Client): () => void {
-  const { connection, _types: parsers } = client;
-  const listeners = [client, connection, connection.stream].map(saveListeners);
-  const { text, binary } = parsers;
-  const saved = { text: { ...text }, binary: { ...binary } };
+  const listeners = [client, client.connection, socketOf(client)].map(saveListeners);
+  const restoreParsers = saveTypeParsers(client);
   const methods = ownMethods(client);
   return () => {
     for (const restore of listeners) restore();
-    Object.assign(parsers, { text: { ...saved.text }, binary: { ...saved.binary } });
+    restoreParsers();
     for (const name of Object.keys(ownMethods(client))) Reflect.deleteProperty(client, name);
     Object.assign(client, methods);
   };
@@ -25,15 +23,12 @@ export function saveClient(client: Client): () => void {
  * feeds or reads them, and pg runs nothing else meanwhile. Returns what ends the watch.
  */
 export function watchStreams({ pg, client }: Login, onStuck: () => void): () => void {
-  const { stream } = client.connection;
+  const stream = socketOf(client);
   const traffic = (): number => stream.bytesRead + stream.bytesWritten;
   let last = traffic();
   const timer = setInterval(
     contained(() => {
-      const active = client._getActiveQuery();
-      const endsAlone =
-        !active || active instanceof pg.Query || active instanceof Wire || active.writableEnded;
-      if (!endsAlone && traffic() === last) onStuck();
+      if (awaitsOwner(pg, client) && traffic() === last) onStuck();
       last = traffic();
     }),
     STANDSTILL_MS,

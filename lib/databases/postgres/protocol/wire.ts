@@ -1,8 +1,10 @@
-import type { FieldDef, Submittable } from "pg";
+import type { FieldDef } from "pg";
 import type { SqlError } from "../../../errors.js";
 import { contained } from "../../../support/detach.js";
-import type { Client, Protocol } from "../client.js";
 import { endsConnection, toSqlError } from "../errors.js";
+import { type Client, readThrough, type Replies, takeTurns } from "../internals.js";
+import type { Field } from "../values.js";
+import { LongMessages, type LongReader } from "./long-messages.js";
 import { Writer } from "./writer.js";
 
 /** Messages to the server up to one Sync, and the replies to them. */
@@ -15,7 +17,7 @@ export interface Exchange {
   /** The values are bound, so from here on the statement may have run. */
   bound?(): void;
   described?(fields: FieldDef[]): void;
-  row?(texts: (string | null)[]): void;
+  row?(fields: Field[]): void;
   suspended?(): void;
   completed?(tag: string): void;
   /** The server now skips everything until it gets a Sync. */
@@ -43,12 +45,11 @@ const BEGIN_ALONE: Exchange = { write: (writer) => writer.sync(), end() {} };
  * in anew for each reply that is due, so it takes turns with whatever is run through `raw`. pg's
  * own pipeline mode would rule out cursors, ours and the borrower's.
  */
-export class Wire implements Submittable {
+export class Wire implements Replies, LongReader {
   /** From the server's last ReadyForQuery. */
   status = "I";
   readonly writer: Writer;
-  readonly #client: Client;
-  readonly #protocol: Protocol;
+  readonly #takeTurn: () => void;
   readonly #owner: WireOwner;
   readonly #queue: Exchange[] = [];
   #written = 0;
@@ -63,16 +64,13 @@ export class Wire implements Submittable {
   #loss: { error: unknown } | undefined;
 
   constructor(client: Client, owner: WireOwner) {
-    this.#client = client;
-    this.#protocol = client.connection;
     this.#owner = owner;
-    this.writer = new Writer(this.#protocol);
-    // pg does not pass this on to a query that has failed. It must run before pg starts the next.
-    this.#protocol.prependListener("readyForQuery", ({ status }) => this.#ready(status as string));
-    this.#protocol.on("bindComplete", () => this.#beginning || this.#active?.bound?.());
-    this.#protocol.on("parameterDescription", ({ dataTypeIDs }) =>
-      this.#active?.typed?.(dataTypeIDs as number[]),
-    );
+    this.writer = new Writer(client);
+    this.#takeTurn = takeTurns(client, this);
+    readThrough(client, (parse) => {
+      const messages = new LongMessages(parse, this);
+      return (bytes) => messages.push(bytes);
+    });
     // A server that hangs up has usually just said why.
     const lost = (error: unknown): void => owner.lost(this.#error?.cause ?? error);
     client.on("error", lost).on("end", () => lost(new Error("the socket closed")));
@@ -121,18 +119,30 @@ export class Wire implements Submittable {
     for (const exchange of this.#queue.splice(0)) exchange.end(toSqlError(error));
   }
 
-  // The rest is for pg to call.
+  // The rest is for the readers of replies to call.
 
-  submit(): void {
+  get reading(): boolean {
+    return this.#active !== undefined;
+  }
+
+  turn(): void {
     this.#active = this.#queue[0];
     if (this.#written < this.#queue.length) this.#write();
   }
 
-  handleRowDescription({ fields }: { fields: FieldDef[] }): void {
+  typed(types: number[]): void {
+    this.#active?.typed?.(types);
+  }
+
+  bound(): void {
+    if (!this.#beginning) this.#active?.bound?.();
+  }
+
+  described(fields: FieldDef[]): void {
     this.#active?.described?.(fields);
   }
 
-  handleDataRow({ fields }: { fields: (string | null)[] }): void {
+  row(fields: Field[]): void {
     try {
       this.#active?.row?.(fields);
     } catch (error) {
@@ -140,45 +150,48 @@ export class Wire implements Submittable {
     }
   }
 
-  handlePortalSuspended(): void {
+  suspended(): void {
     if (this.#error) this.#active?.failed?.();
     else this.#active?.suspended?.();
   }
 
-  handleCommandComplete({ text }: { text: string }): void {
+  completed(tag: string): void {
     if (this.#beginning) this.#beginning = false;
-    else this.#active?.completed?.(text);
-  }
-
-  handleEmptyQuery(): void {
-    this.#active?.completed?.("");
+    else this.#active?.completed?.(tag);
   }
 
   /** The link refuses such a COPY before it is sent. */
-  handleCopyInResponse(): void {
+  copying(): void {
     this.#owner.lost(new Error("the server began a COPY with the client"));
   }
 
-  handleCopyData(): void {
-    this.handleCopyInResponse();
-  }
-
-  handleError(error: Error): void {
+  failed(error: Error): void {
     // The caller takes the transaction to be open, so whatever it sent next would commit.
     if (this.#beginning || endsConnection(error)) return this.#owner.lost(error);
     this.#error = toSqlError(error);
     this.#active?.failed?.();
   }
 
-  handleReadyForQuery(): void {}
-
-  /**
-   * Not through `query`, which tracers wrap. They would never see this end, and a statement that they
-   * put in front of it would take one of its replies.
-   */
-  #takeTurn(): void {
-    this.#client._queryQueue.push(this);
-    this.#client._pulseQueryQueue();
+  ready(status: string): void {
+    const exchange = this.#active;
+    const error = this.#error;
+    this.status = status;
+    if (exchange === undefined) {
+      // Another query has taken one of our replies, and the rest would go to the wrong callers.
+      if (this.#written > 0) this.#owner.lost(new Error("raw was used after its lease had ended"));
+      return this.#owner.bypassed();
+    }
+    this.#active = this.#error = undefined;
+    this.#written--;
+    this.#queue.shift();
+    if (this.#queue.length > 0) this.#takeTurn();
+    try {
+      exchange.end(error);
+    } catch (thrown) {
+      // This ends the connection, which fails only the exchanges that are in the queue.
+      this.#queue.unshift(exchange);
+      throw thrown;
+    }
   }
 
   #write(): void {
@@ -198,21 +211,5 @@ export class Wire implements Submittable {
     this.writer.parse(text);
     this.writer.bind([]);
     this.writer.execute();
-  }
-
-  #ready(status: string): void {
-    const exchange = this.#active;
-    const error = this.#error;
-    this.status = status;
-    if (exchange === undefined) {
-      // Another query has taken one of our replies, and the rest would go to the wrong callers.
-      if (this.#written > 0) this.#owner.lost(new Error("raw was used after its lease had ended"));
-      return this.#owner.bypassed();
-    }
-    this.#active = this.#error = undefined;
-    this.#written--;
-    this.#queue.shift();
-    if (this.#queue.length > 0) this.#takeTurn();
-    exchange.end(error);
   }
 }

@@ -1,4 +1,4 @@
-import type { Protocol } from "../client.js";
+import { type Client, socketOf } from "../internals.js";
 import type { Parameter } from "../values.js";
 
 const BLOCK_BYTES = 16_384;
@@ -22,7 +22,7 @@ export class Writer {
   /** How many of the unsent bytes are whole messages. */
   #whole = 0;
 
-  constructor(private readonly protocol: Protocol) {}
+  constructor(private readonly client: Client) {}
 
   /** How many bytes wait to be sent. */
   get length(): number {
@@ -82,7 +82,7 @@ export class Writer {
 
   /** `sent` is called once the system has taken the bytes, or the socket has failed. */
   send(sent?: () => void): void {
-    const { stream } = this.protocol;
+    const stream = socketOf(this.client);
     if (this.length > 0 && stream.writable) {
       stream.write(this.#block.subarray(this.#start, this.#end), sent);
     }

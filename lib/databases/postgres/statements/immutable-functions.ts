@@ -1,5 +1,5 @@
 import type { Statement } from "../../../sql/text/statement.js";
-import { Lru } from "../../../support/lru.js";
+import { Lru, MOST_PREPARED_WEIGHT } from "../../../support/lru.js";
 import type { Question } from "../protocol/question.js";
 import { LIFETIME_MS } from "./statement-cache.js";
 
@@ -13,7 +13,7 @@ const REMEMBERED = 200;
 /** Learns which statements call only functions that are IMMUTABLE, and so leave no state. */
 export class ImmutableFunctions {
   /** By the names that a statement calls. */
-  readonly #answers = new Lru<{ immutable: boolean; expires: number }>();
+  readonly #answers = new Lru<{ immutable: boolean; expires: number }>(MOST_PREPARED_WEIGHT);
   readonly #harmless = new WeakMap<Statement, Statement>();
   #refused = false;
 
@@ -43,7 +43,7 @@ export class ImmutableFunctions {
         writer.execute();
       },
       row: ([answer]) => {
-        this.#answers.set(calls!, { immutable: answer === "t", expires });
+        this.#answers.set(calls!, { immutable: answer === "t", expires }, calls!.length);
         this.#answers.trim(REMEMBERED);
         if (answer === "t") onImmutable?.();
       },

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { isSelfContained, type Statement } from "../../../sql/text/statement.js";
 import type { SqlValue } from "../../../sql/types.js";
-import { Lru } from "../../../support/lru.js";
+import { Lru, MOST_PREPARED_WEIGHT, preparedWeight } from "../../../support/lru.js";
 import type { Writer } from "../protocol/writer.js";
 import type { RowReader } from "../values.js";
 import type { Fit } from "./stale-types.js";
@@ -31,7 +31,7 @@ export interface Prepared {
 export class Statements {
   /** How many to keep. */
   size = 0;
-  readonly #cache = new Lru<Prepared>();
+  readonly #cache = new Lru<Prepared>(MOST_PREPARED_WEIGHT);
   /** The server's unnamed statement, if the open transaction has just prepared it. */
   #latest: { text: string; prepared: Prepared } | undefined;
   // Behind a pooler, clients share sessions. A name must never mean another client's statement.
@@ -53,10 +53,11 @@ export class Statements {
     if (prepared !== undefined && now < prepared.expires) {
       return prepared.fits?.every((fit, index) => fit(values[index]!)) ? prepared : undefined;
     }
-    if (NEVER_KEPT.test(text)) return undefined;
+    const weight = preparedWeight(text, statement.parameterCount);
+    if (weight > MOST_PREPARED_WEIGHT || NEVER_KEPT.test(text)) return undefined;
     this.drop(statement);
     prepared = { name: this.#prefix + ++this.#count, expires: now + LIFETIME_MS, sent: false };
-    this.#cache.set(text, prepared);
+    this.#cache.set(text, prepared, weight);
     return prepared;
   }
 

@@ -1,14 +1,5 @@
 import pg from "pg";
-import type { Client } from "../../../databases/postgres/client.js";
-
-/** What pg puts on a client only when it connects or runs a query. */
-const SET_LATER = [
-  "_connectionCallback",
-  "connectionTimeoutHandle",
-  "saslSession",
-  "hasExecuted",
-  "readyForQuery",
-];
+import { type Client, ownKeysOfClients } from "../../../databases/postgres/internals.js";
 
 let pgsOwn: Set<PropertyKey> | undefined;
 
@@ -27,9 +18,7 @@ export class Additions {
     client: Client,
     forward: (name: PropertyKey) => PropertyDescriptor,
   ): Additions | undefined {
-    // With these options, no `PG…` variable can make it throw.
-    const options = { ssl: false, sslnegotiation: "postgres" } as const;
-    const known = (pgsOwn ??= new Set([...Reflect.ownKeys(new pg.Client(options)), ...SET_LATER]));
+    const known = (pgsOwn ??= new Set(ownKeysOfClients(pg)));
     const added = Reflect.ownKeys(client).filter((name) => !known.has(name));
     const prototype = Object.getPrototypeOf(client) as object;
     if (added.length === 0 && prototype === pg.Client.prototype) return;

@@ -1,4 +1,4 @@
-import type { Client } from "../../../databases/postgres/client.js";
+import type { Client } from "../../../databases/postgres/internals.js";
 import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
 import type { Task } from "../../../sql/session/call-queue.js";

@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import pg from "pg";
-import type { Client } from "../../../databases/postgres/client.js";
+import { type Client, CLIENT_FACTS } from "../../../databases/postgres/internals.js";
 import { detach } from "../../../support/detach.js";
 import { callBack, hearErrors, warnUnheard } from "../../stand-in/user-code.js";
 import { type Arguments, type Callback, Command } from "../command.js";
@@ -8,19 +8,13 @@ import { cursorOf } from "../cursors.js";
 import { rethrow, toPgError } from "../errors.js";
 import { Additions } from "./additions.js";
 
-/** What libraries read from a client, and no borrower could harm another with. */
-const FACTS = [
-  ...["processID", "secretKey", "user", "password", "database", "host", "port", "ssl"],
-  ...["sslNegotiation", "connectionParameters", "binary", "pipeline", "readyForQuery"],
-  ...["_connected", "_ending", "_queryable"],
-];
-
 /** A session in the shape of pg's client, for as long as its holder may use it. */
 export abstract class ClientView extends EventEmitter {
   static {
     // For `instanceof`, and for `escapeIdentifier` and `escapeLiteral`, which need no insides.
     Object.setPrototypeOf(this.prototype, pg.Client.prototype);
-    for (const name of FACTS) Object.defineProperty(this.prototype, name, this.#forward(name));
+    for (const name of CLIENT_FACTS)
+      Object.defineProperty(this.prototype, name, this.#forward(name));
   }
 
   /** What a logged-in client has beyond pg's own, for each of its views to be given. */
@@ -34,7 +28,7 @@ export abstract class ClientView extends EventEmitter {
       get(this: ClientView): unknown {
         if (!(#client in this)) return;
         const value: unknown = Reflect.get(this.#client, name);
-        if (typeof value !== "function" || FACTS.includes(name as string)) return value;
+        if (typeof value !== "function" || CLIENT_FACTS.includes(name as string)) return value;
         // It may be bound to the client, and so send on it unseen.
         return (...args: unknown[]): unknown => value.apply(this.raw(), args);
       },

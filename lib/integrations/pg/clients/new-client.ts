@@ -1,4 +1,4 @@
-import type { Client } from "../../../databases/postgres/client.js";
+import type { Client } from "../../../databases/postgres/internals.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
 import { scan } from "../../../sql/text/scanner.js";
 import { nameAs } from "../../stand-in/class-name.js";
