@@ -1,4 +1,6 @@
 import { Worker } from "node:worker_threads";
+import { messageOf } from "../../errors.js";
+import { contained, detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { Flag, type Reply, type Request, type WorkerData } from "./protocol.js";
 import { workerScript } from "./worker/script.js";
@@ -29,7 +31,7 @@ export class Client {
 
   /** Why the thread has ended. */
   death: Error | undefined;
-  /** Told when the thread ends. A request in hand then gets no reply. */
+  /** Told when the thread ends, or is given up. A request in hand then gets no reply. */
   onDeath: (error: Error) => void = ignore;
   readonly #worker: Worker;
   readonly #flags = new Int32Array(new SharedArrayBuffer(4 * Object.keys(Flag).length));
@@ -44,13 +46,13 @@ export class Client {
     if (Client.#alive.size === 0) process.on("exit", Client.#beforeExit);
     Client.#alive.add(this);
     this.#worker.on("message", (reply: Reply) => this.#settle(reply));
+    this.#worker.on("messageerror", (error) => this.#giveUp(error));
     this.#worker.on("error", (error) => (this.death = error));
     this.#exited = new Promise((resolve) => {
       this.#worker.once("exit", () => {
         Client.#alive.delete(this);
         if (Client.#alive.size === 0) process.off("exit", Client.#beforeExit);
-        this.onDeath((this.death ??= new Error("its worker thread has ended")));
-        this.#settle(undefined);
+        this.#die(new Error("its worker thread has ended"));
         resolve();
       });
     });
@@ -96,8 +98,25 @@ export class Client {
     const onReply = this.#onReply;
     this.#onReply = undefined;
     if (!this.#held) this.#updateHold();
-    if (reply) onReply?.(reply);
+    try {
+      if (reply) onReply?.(reply);
+    } catch (error) {
+      this.#giveUp(error);
+    }
     while (this.#idleWaiters.length > 0) this.#idleWaiters.shift()!();
+  }
+
+  /** A reply is lost, and with it what is known of the transaction. */
+  #giveUp(cause: unknown): void {
+    this.#die(
+      new Error(`handling its worker thread's reply failed: ${messageOf(cause)}`, { cause }),
+    );
+    detach(this.close());
+  }
+
+  #die(error: Error): void {
+    contained(this.onDeath)((this.death ??= error));
+    this.#settle(undefined);
   }
 
   #updateHold(): void {

@@ -1,9 +1,11 @@
 import { PoolError, SqlError, type SqlErrorKind } from "../../errors.js";
+import { sqlError } from "../../sql/errors.js";
 import type { Failure } from "./protocol.js";
 
 export const BUSY = 5;
 export const READONLY = 8;
 export const INTERRUPT = 9;
+export const TOOBIG = 18;
 export const CONSTRAINT = 19;
 
 /** SQLite's primary result codes, in order from 0. */
@@ -22,7 +24,7 @@ const CODES_BY_MESSAGE: [RegExp, number][] = [
   [/^disk I\/O error/, 10],
   [/^database disk image is malformed/, 11],
   [/^database or disk is full/, 13],
-  [/^string or blob too big/, 18],
+  [/^string or blob too big/, TOOBIG],
   [/^datatype mismatch/, 20],
   [/^file is not a database/, 26],
   [/^CHECK constraint failed/, 275],
@@ -75,7 +77,14 @@ function constraintOf(kind: SqlErrorKind | undefined, message: string): string |
   return /^UNIQUE constraint failed: index '(.+)'$/s.exec(message)?.[1]?.replaceAll("''", "'");
 }
 
+/** All that @photostructure/sqlite says of a string that it could not make. */
+const NO_STRING = "Unknown failure";
+
 export function toError({ message, code = "DRIVER_ERROR", errcode }: Failure): Error {
+  if (message === NO_STRING || code === "ERR_STRING_TOO_LONG") {
+    const problem = "a value in the result is too long for a string";
+    return sqlError("INVALID_CONVERSION", `${problem}. Select it in parts, or CAST it AS BLOB.`);
+  }
   if (code === "UNSUPPORTED") return new PoolError(code, message);
   const kind = kindOf(message, errcode);
   return new SqlError(message, {

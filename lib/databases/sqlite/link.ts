@@ -10,6 +10,7 @@ import type {
 import { sqlError } from "../../sql/errors.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, SqlValue } from "../../sql/types.js";
+import { checkValueCount } from "../../sql/values/parameters.js";
 import { untilAborted } from "../../support/abort.js";
 import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
@@ -19,7 +20,7 @@ import { runInPieces } from "./batch.js";
 import type { Client } from "./client.js";
 import { SqliteCursor } from "./cursor.js";
 import { toError } from "./errors.js";
-import type { Batch, Request } from "./protocol.js";
+import type { Batch, Request, Source } from "./protocol.js";
 import type { Threads } from "./threads.js";
 import { toBound, toOutcome } from "./values.js";
 
@@ -43,8 +44,11 @@ export class SqliteLink implements Link {
     client.hold(true);
     client.onDeath = (error) => {
       if (this.#ended) return;
-      request.onLost(error);
-      detach(this.#end(sqlError("CONNECTION_LOST", messageOf(error), error)));
+      try {
+        request.onLost(error);
+      } finally {
+        detach(this.#end(sqlError("CONNECTION_LOST", messageOf(error), error)));
+      }
     };
   }
 
@@ -74,13 +78,13 @@ export class SqliteLink implements Link {
     return this.#start(statement, params, Infinity).then(toOutcome);
   }
 
-  runBatch(
-    { text, kind, transient }: Statement,
+  async runBatch(
+    statement: Statement,
     rows: readonly (readonly SqlValue[])[],
     progress: BatchProgress,
   ): Promise<ExecuteResult> {
-    const source = { text, kind, transient, cacheSize: this.cacheSize };
-    return runInPieces(rows, progress, (piece) =>
+    const source = this.#toSource(statement);
+    return await runInPieces(rows, progress, (piece) =>
       this.#call({ op: "runEach", rows: piece, ...source }, progress),
     );
   }
@@ -92,8 +96,8 @@ export class SqliteLink implements Link {
     );
   }
 
-  async prepare({ text, kind }: Statement): Promise<void> {
-    await this.#call({ op: "prepare", text, kind, cacheSize: this.cacheSize });
+  async prepare(statement: Statement): Promise<void> {
+    await this.#call({ op: "prepare", ...this.#toSource(statement) });
   }
 
   async begin({ readOnly = false }: BeginOptions): Promise<void> {
@@ -130,23 +134,16 @@ export class SqliteLink implements Link {
     if (!this.#ended) this.client.hold(held);
   }
 
-  #start(
-    { text, kind, transient }: Statement,
-    params: readonly SqlValue[],
-    count: number,
-  ): Promise<Batch> {
+  #toSource({ text, kind, transient, parameterCount }: Statement): Source {
+    checkValueCount(parameterCount, this.dialect);
+    return { text, kind, transient, cacheSize: this.cacheSize };
+  }
+
+  #start(statement: Statement, params: readonly SqlValue[], count: number): Promise<Batch> {
     try {
+      const { text, kind, transient, cacheSize } = this.#toSource(statement);
       const { values, dates } = toBound(params);
-      return this.#call({
-        op: "run",
-        text,
-        kind,
-        values,
-        dates,
-        count,
-        transient,
-        cacheSize: this.cacheSize,
-      });
+      return this.#call({ op: "run", text, kind, values, dates, count, transient, cacheSize });
     } catch (error) {
       return Promise.reject(error);
     }
@@ -160,10 +157,10 @@ export class SqliteLink implements Link {
       this.client.send(request, ({ inTransaction, batch, completed = 0, failure, warnings }) => {
         if (progress) progress.index += completed;
         warnings?.forEach(({ message, code }) => warnOnce(message, code));
-        this.#reject = ignore;
         this.transaction = inTransaction ? "open" : "none";
         if (failure) reject(toError(failure));
         else resolve(batch!);
+        this.#reject = ignore;
       });
     });
   }

@@ -31,7 +31,7 @@ export interface Bound {
   dates: number[] | undefined;
 }
 
-interface Source {
+export interface Source {
   text: string;
   kind: Kind;
   transient: boolean | undefined;
@@ -41,7 +41,7 @@ interface Source {
 export type Request =
   | ({ op: "run"; count: number } & Source & Bound)
   | ({ op: "runEach"; rows: Bound[] } & Source)
-  | { op: "prepare"; text: string; kind: Kind; cacheSize: number }
+  | ({ op: "prepare" } & Source)
   | { op: "fetch"; count: number }
   | { op: "begin"; readOnly: boolean }
   /** `reset` opens the database, the first time. `finish` ends a result early. */

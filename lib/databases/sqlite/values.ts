@@ -5,12 +5,16 @@ import { parseDateTime, toDate } from "../../sql/values/date-time.js";
 import { toInteger } from "../../sql/values/parameters.js";
 import { setColumn } from "../../sql/values/rows.js";
 import { isStorable, toIsoText } from "./dates.js";
+import { TOOBIG, toError } from "./errors.js";
 import type { Batch, Bound, Stored } from "./protocol.js";
 
 type Reader = (value: Stored) => unknown;
 
 const TIMESTAMP = /^(TIMESTAMP|DATETIME)/i;
 const DECIMAL = /^(DECIMAL|NUMERIC)/i;
+
+/** SQLite's limit, which spares a longer value its copy to the thread. */
+const MOST_BYTES = 1_000_000_000;
 
 /** A view of nothing at all has no address, which some bindings take for NULL. */
 const EMPTY_BLOB = new Uint8Array(new ArrayBuffer(1), 0, 0);
@@ -26,6 +30,10 @@ function toStored(value: SqlValue, index: number): Stored {
   }
   if (!ArrayBuffer.isView(value)) return toIsoText(value as Date, index);
   if (value.length === 0) return EMPTY_BLOB;
+  if (value.length > MOST_BYTES) {
+    const message = `value ${index + 1} has ${value.length} bytes, and SQLite takes ${MOST_BYTES}`;
+    throw toError({ message, code: undefined, errcode: TOOBIG });
+  }
   // Posting a view would copy the whole of the buffer behind it.
   return value.length === value.buffer.byteLength ? value : new Uint8Array(value);
 }

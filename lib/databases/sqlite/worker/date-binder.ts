@@ -1,4 +1,4 @@
-import { Lru } from "../../../support/lru.js";
+import { Lru, MOST_PREPARED_WEIGHT, preparedWeight } from "../../../support/lru.js";
 import { type DateFormat, toSqliteText } from "../dates.js";
 import type { Stored, Warning } from "../protocol.js";
 import { type Database, prepare, type Prepared } from "./binding.js";
@@ -21,7 +21,7 @@ type Column = [schema: string, table: string, name: string, byDefault: string | 
 
 /** Gives bound Dates their text, and watches for where that meets times in the other form. */
 export class DateBinder {
-  readonly #statements = new Lru<Rewritten>();
+  readonly #statements = new Lru<Rewritten>(MOST_PREPARED_WEIGHT);
   #readVersion: Prepared | undefined;
   #version: Stored | undefined;
   #trusted = false;
@@ -67,7 +67,8 @@ export class DateBinder {
     const key = `${dates.join()} ${sql}`;
     let statement = this.#statements.get(key);
     if (statement === undefined) {
-      this.#statements.set(key, (statement = this.#analyse(sql, new Set(dates), mayRead)));
+      statement = this.#analyse(sql, new Set(dates), mayRead);
+      this.#statements.set(key, statement, preparedWeight(key, values.length));
       this.#statements.trim(CACHED_STATEMENTS);
     }
     return [statement.text, statement.values(values)];

@@ -1,5 +1,5 @@
 import { parentPort, workerData } from "node:worker_threads";
-import { toFailure } from "../errors.js";
+import { toFailure, TOOBIG } from "../errors.js";
 import {
   type Batch,
   Flag,
@@ -27,6 +27,11 @@ port.on("message", (request: Request) => {
   }
 });
 
+// No reply can be made, so this ends the thread, which fails its link's call.
+port.on("messageerror", (error) => {
+  throw error;
+});
+
 function answer(request: Request): void {
   if (request.op === "close") {
     session?.close();
@@ -41,7 +46,14 @@ function answer(request: Request): void {
   }
   reply.inTransaction = session?.settle() ?? false;
   if (warnings.length > 0) reply.warnings = warnings.splice(0);
-  port.postMessage(reply);
+  try {
+    port.postMessage(reply);
+  } catch (error) {
+    // Too large to copy. The thread lives on, since it may hold a database in memory.
+    const message = `the statement ran, but its result is too large: ${toFailure(error).message}`;
+    const failure = { message, code: undefined, errcode: TOOBIG };
+    port.postMessage({ ...reply, batch: undefined, failure } satisfies Reply);
+  }
 }
 
 function serve(open: Session, request: Request, reply: Reply): Batch | void {

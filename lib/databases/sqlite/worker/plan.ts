@@ -10,6 +10,7 @@ import { insert, type Insertion, type Token, tokenize, unquote } from "./tokens.
 export interface Plan {
   /** The text to prepare. */
   readonly text: string;
+  readonly placeholders: number;
   /** Whether it may be prepared early and kept. A pragma acts when it is prepared. */
   readonly reusable: boolean;
   /** Whether it changes rows or the schema. */
@@ -42,6 +43,7 @@ export function toPlan(sql: string, kind: Kind, negated: number[]): Plan {
   const countsRows = reusable && kind === "write";
   return {
     text: insert(sql, [...negations(tokens, negated), ...(stoppable ? stopPoints(tokens) : [])]),
+    placeholders: tokens.reduce((count, { text }) => count + Number(text === "?"), 0),
     reusable,
     writes: countsRows || kind === "schema",
     countsRows,

@@ -1,8 +1,8 @@
 import { PoolError } from "../../../errors.js";
-import { Lru } from "../../../support/lru.js";
+import { Lru, MOST_PREPARED_WEIGHT, preparedWeight } from "../../../support/lru.js";
 import { CONSTRAINT, hasCode, READONLY } from "../errors.js";
 import { isOn, REBUILD_ADVICE, type Setting } from "../pragmas.js";
-import type { Batch, Request, Stored, Warning, WorkerData } from "../protocol.js";
+import type { Batch, Request, Source, Stored, Warning, WorkerData } from "../protocol.js";
 import { Baseline } from "./baseline.js";
 import { ask, type Database, openDatabase, prepare, type Prepared } from "./binding.js";
 import { BusyHandler } from "./busy-handler.js";
@@ -14,7 +14,6 @@ import { GO_ON } from "./recursion.js";
 import { withoutInsertions } from "./tokens.js";
 
 type Run = Extract<Request, { op: "run" }>;
-type Source = Pick<Run, "text" | "kind" | "cacheSize">;
 
 interface Compiled {
   readonly plan: Plan;
@@ -44,7 +43,7 @@ export class Session {
   readonly #counter: ChangeCounter;
   readonly #dates: DateBinder;
   readonly #layout: Layout;
-  readonly #cache = new Lru<Compiled>();
+  readonly #cache = new Lru<Compiled>(MOST_PREPARED_WEIGHT);
   #running: Running | undefined;
   /** A lone write runs in a transaction of its own, so that it need not commit if told to stop. */
   #ownTransaction = false;
@@ -195,7 +194,7 @@ export class Session {
       throw error;
     }
     const compiled = { plan, prepared, returnsRows: prepared.columns().length > 0 };
-    if (keep) this.#cache.set(source, compiled);
+    if (keep) this.#cache.set(source, compiled, preparedWeight(source, plan.placeholders));
     return compiled;
   }
 
