@@ -3,14 +3,17 @@ import type OracleDB from "oracledb";
 import { detach } from "../../support/detach.js";
 import { ignore, within } from "../../support/timers.js";
 import { TCP_KEEPALIVE_MS, untilClosed } from "../driver-support.js";
+import { guardSocket } from "../socket-guard.js";
 import { endsConnection, errnoOf, toSqlError } from "./errors.js";
-import { reachInto } from "./thin.js";
+import { reachInto } from "./internals.js";
 
 export type Oracledb = typeof OracleDB;
 
 const CANCELLED = 1013;
 /** How long a logout may take in thick mode, where there is no socket to drop. */
 const THICK_LOGOUT_MS = 250;
+/** RPAD stops at the limit. Reading the setting itself would need a privilege. */
+const LONGEST_TEXT = "SELECT LENGTHB(RPAD('x', 32767, 'x')) FROM dual";
 
 /** An oracledb connection whose calls can be cancelled or dropped, and whose loss is reported. */
 export class Client {
@@ -21,13 +24,15 @@ export class Client {
   #cancellable = false;
   #breaking: Promise<void> | undefined;
   #emptyBlob: OracleDB.Lob | undefined;
+  #longestText: number | undefined;
 
   constructor(
     readonly oracledb: Oracledb,
     readonly connection: OracleDB.Connection,
     private readonly onLost: (error: unknown) => void,
   ) {
-    this.#socket = oracledb.thin ? reachInto(connection) : undefined;
+    this.#socket = oracledb.thin ? reachInto(connection, oracledb.versionString) : undefined;
+    if (this.#socket) guardSocket(this.#socket, (error) => this.lose(error));
     this.#socket?.setKeepAlive(true, TCP_KEEPALIVE_MS);
     this.#socket?.on("close", () => this.lose(new Error("the socket closed")));
   }
@@ -46,6 +51,7 @@ export class Client {
           if (endsConnection(error)) this.lose(error);
           fail(error);
         }),
+        reject,
       );
     });
   }
@@ -71,6 +77,19 @@ export class Client {
     return (this.#emptyBlob ??= await this.connection.createLob(this.oracledb.DB_TYPE_BLOB));
   }
 
+  /** For use in a call. The most bytes in a VARCHAR2 of SQL, as `MAX_STRING_SIZE` decides. */
+  async longestText(): Promise<number> {
+    if (this.#longestText !== undefined) return this.#longestText;
+    const { rows } = await this.connection.execute<unknown[]>(LONGEST_TEXT, [], {
+      autoCommit: false,
+      keepInStmtCache: false,
+      resultSet: false,
+      outFormat: this.oracledb.OUT_FORMAT_ARRAY,
+      fetchTypeHandler: () => undefined,
+    });
+    return (this.#longestText = Number(rows![0]![0]));
+  }
+
   async close(): Promise<void> {
     this.#ended = true;
     const closing = this.connection.close().catch(ignore);
@@ -90,8 +109,11 @@ export class Client {
 
   lose(error: unknown): void {
     if (this.#ended) return;
-    this.onLost(error);
-    this.abort(error);
+    try {
+      this.onLost(error);
+    } finally {
+      this.abort(error);
+    }
   }
 
   hold(held: boolean): void {

@@ -8,6 +8,11 @@ import type { Client } from "./client.js";
 import type { Transaction } from "./transaction.js";
 import { fetchTypeOf, readRows, toBinds, toColumn } from "./values.js";
 
+/** To the driver this is a success, with a warning. */
+const COMPILED_WITH_ERRORS = "NJS-700";
+/** It asks to be made in spite of errors. */
+const FORCED_VIEW = /^\s*CREATE\s+(OR\s+REPLACE\s+)?FORCE\b/i;
+
 /** One run of a statement, of any kind. The server sends rows only as they are asked for. */
 export class OracleCursor implements Cursor {
   columns: readonly CursorColumn[] = [];
@@ -49,25 +54,28 @@ export class OracleCursor implements Cursor {
     const { sql, autoCommit } = this.transaction.before(this.statement);
     this.#running = true;
     if (sql === undefined) return;
-    const binds = await toBinds(this.params, this.client);
-    const { resultSet, implicitResults, rowsAffected } = await connection.execute<unknown[]>(
-      sql,
-      binds,
-      {
-        autoCommit,
-        keepInStmtCache: this.cached,
-        resultSet: true,
-        outFormat: oracledb.OUT_FORMAT_ARRAY,
-        prefetchRows: count,
-        fetchArraySize: count,
-        dbObjectAsPojo: true,
-        fetchTypeHandler: (column) => fetchTypeOf(column, oracledb),
-      },
-    );
+    const { kind } = this.statement;
+    const binds = await toBinds(this.params, kind === "read" || kind === "write", this.client);
+    const { resultSet, implicitResults, rowsAffected, warning } = await connection.execute<
+      unknown[]
+    >(sql, binds, {
+      autoCommit,
+      keepInStmtCache: this.cached,
+      resultSet: true,
+      outFormat: oracledb.OUT_FORMAT_ARRAY,
+      prefetchRows: count,
+      fetchArraySize: count,
+      dbObjectAsPojo: true,
+      fetchTypeHandler: (column) => fetchTypeOf(column, oracledb),
+    });
     if (resultSet) this.#results = [resultSet];
     else if (implicitResults) this.#results = implicitResults as OracleDB.ResultSet<unknown[]>[];
     this.columns = this.#results[0]?.metaData.map(toColumn) ?? [];
-    if (this.statement.kind === "write") this.rowsChanged = rowsAffected ?? 0;
+    if (kind === "write") this.rowsChanged = rowsAffected ?? 0;
+    if (warning?.code === COMPILED_WITH_ERRORS && !FORCED_VIEW.test(sql)) {
+      warning.message += ". The object exists, but is invalid. The view USER_ERRORS says why.";
+      throw warning as Error;
+    }
   }
 
   async #end(error?: SqlError): Promise<void> {

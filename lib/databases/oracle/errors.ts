@@ -57,7 +57,7 @@ const ROLLED_BACK = /^ORA-02091:.*\n(?=ORA-(\d+))/;
 const CONSTRAINT = /^ORA-0(?:0001|229[012]):[^(\n]*\([^.\n]*\.(.+?)\)(?!\S)/;
 
 export function toSqlError(cause: unknown): SqlError {
-  const { code = "DRIVER_ERROR", errorNum } = cause as DriverError;
+  const { code = "DRIVER_ERROR", errorNum } = (cause ?? {}) as DriverError;
   const message = messageOf(cause);
   const reason = Number(ROLLED_BACK.exec(message)?.[1] ?? errorNum);
   return new SqlError(message, {

@@ -2,6 +2,8 @@ import type { EventEmitter } from "node:events";
 import type { Dialect, Link, Outcome } from "../../sql/driver.js";
 import { type Statement, toStatement } from "../../sql/text/statement.js";
 import type { BeginOptions, Row, SqlValue } from "../../sql/types.js";
+import { checkValueCount } from "../../sql/values/parameters.js";
+import { MOST_PREPARED_WEIGHT, preparedWeight } from "../../support/lru.js";
 import { saveListeners } from "../driver-support.js";
 import type { Client } from "./client.js";
 import { OracleCursor } from "./cursor.js";
@@ -82,9 +84,17 @@ export class OracleLink implements Link {
   }
 
   openCursor(statement: Statement, params: readonly SqlValue[]): OracleCursor {
+    checkValueCount(statement.parameterCount, dialect);
     if (statement.kind === "begin" && !parseBegin(statement.text)) this.stateChanged = true;
-    const cached = this.#cacheSize > 0 && !statement.transient;
+    const cached = this.#mayCache(statement);
     return new OracleCursor(this.client, this.#transaction, statement, params, cached);
+  }
+
+  /** The driver's cache only counts, so each statement gets an equal share of the weight. */
+  #mayCache({ text, parameterCount, transient }: Statement): boolean {
+    if (this.#cacheSize === 0 || transient) return false;
+    const places = this.client.connection.stmtCacheSize;
+    return preparedWeight(text, parameterCount) * places <= MOST_PREPARED_WEIGHT;
   }
 
   /** Oracle runs a schema change as soon as it parses one, so only queries and writes are sent. */

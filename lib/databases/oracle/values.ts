@@ -7,30 +7,52 @@ import { decodeRow } from "../../sql/values/rows.js";
 import { ignore } from "../../support/timers.js";
 import type { Client, Oracledb } from "./client.js";
 import { columnName } from "./names.js";
-import { exactTime } from "./thin.js";
+import { exactTime } from "./internals.js";
 
 type Metadata = Omit<OracleDB.Metadata<unknown>, "dbTypeClass">;
 type Bind = OracleDB.BindParameter | string | number | bigint | Buffer | null;
 
-/** The most bytes in a VARCHAR2 or RAW value. */
-const LONGEST_INLINE = 32_767;
+/** The most bytes in a VARCHAR2 and a RAW of SQL, unless `MAX_STRING_SIZE` is `EXTENDED`. */
+const STANDARD_TEXT = 4000;
+const STANDARD_RAW = 2000;
+/** The most in either where it is, and always in PL/SQL. */
+const EXTENDED = 32_767;
 /** NUMBER holds all 17 digits of a double between these. */
 const SMALLEST_NUMBER = 1e-110;
 const LARGEST_NUMBER = 1e125;
 /** The scale of FLOAT, and of a NUMBER that was declared with none. */
 const NO_SCALE = -127;
 
-export async function toBinds(values: readonly SqlValue[], client: Client): Promise<Bind[]> {
+export async function toBinds(
+  values: readonly SqlValue[],
+  inSql: boolean,
+  client: Client,
+): Promise<Bind[]> {
+  const { oracledb } = client;
+  // The driver would send a longer value as a LONG, which only a plain INSERT or UPDATE takes.
+  const needsLob = async (bytes: number, standard: number): Promise<boolean> =>
+    bytes > EXTENDED || (bytes > standard && inSql && (await client.longestText()) < EXTENDED);
   const binds: Bind[] = [];
   for (const value of values) {
-    // The driver would send an empty Buffer as NULL.
-    const empty = ArrayBuffer.isView(value) && value.length === 0;
-    binds.push(empty ? { val: await client.emptyBlob() } : toBind(value, client.oracledb));
+    if (typeof value === "string") {
+      const isLob = await needsLob(Buffer.byteLength(value), STANDARD_TEXT);
+      binds.push(isLob ? { val: value, type: oracledb.DB_TYPE_CLOB } : value);
+    } else if (!ArrayBuffer.isView(value)) {
+      binds.push(toBind(value, oracledb));
+    } else if (value.length === 0) {
+      // The driver would send an empty Buffer as NULL.
+      binds.push({ val: await client.emptyBlob() });
+    } else {
+      // The driver takes any other Uint8Array for a vector.
+      const val = Buffer.from(value.buffer, value.byteOffset, value.length);
+      const isLob = await needsLob(val.length, STANDARD_RAW);
+      binds.push(isLob ? { val, type: oracledb.DB_TYPE_BLOB } : val);
+    }
   }
   return binds;
 }
 
-function toBind(val: SqlValue, oracledb: Oracledb): Bind {
+function toBind(val: Exclude<SqlValue, string | Uint8Array>, oracledb: Oracledb): Bind {
   if (val === null || typeof val === "bigint") return val;
   // Before Oracle 23, SQL has no booleans.
   if (typeof val === "boolean") return Number(val);
@@ -38,14 +60,6 @@ function toBind(val: SqlValue, oracledb: Oracledb): Bind {
     const size = Math.abs(val);
     const fits = size === 0 || (size >= SMALLEST_NUMBER && size < LARGEST_NUMBER);
     return fits ? val : { val, type: oracledb.DB_TYPE_BINARY_DOUBLE };
-  }
-  if (typeof val === "string") {
-    return Buffer.byteLength(val) > LONGEST_INLINE ? { val, type: oracledb.DB_TYPE_CLOB } : val;
-  }
-  if (ArrayBuffer.isView(val)) {
-    // The driver takes any other Uint8Array for a vector.
-    const bytes = Buffer.from(val.buffer, val.byteOffset, val.length);
-    return val.length > LONGEST_INLINE ? { val: bytes, type: oracledb.DB_TYPE_BLOB } : bytes;
   }
   // A Date. With no type, the driver would send the process's local time.
   return { val, type: oracledb.DB_TYPE_TIMESTAMP_TZ };

@@ -21,8 +21,8 @@ type Options = Record<string, unknown>;
 type Column = { name: string; dbType: oracledb.DbType; precision?: number; scale?: number };
 type Bind = { type: oracledb.DbType; values: unknown[] };
 type Rows = { columns: Column[]; rows: Iterable<unknown[]> };
-/** A number is an ORA error. "hang" waits for a break, and "deaf" for `finish`. */
-type Answer = Rows | { implicit: Rows[] } | number | "hang" | "deaf";
+/** A number is an ORA error. "hang" waits for a break, and "deaf" for `finish`. "invalid" compiles with errors. */
+type Answer = Rows | { implicit: Rows[] } | number | "hang" | "deaf" | "invalid";
 
 const SET_UP = /^ALTER SESSION SET TIME_ZONE/;
 
@@ -172,6 +172,7 @@ export class Session extends Object.getPrototypeOf(impl.ConnectionImpl) {
     }
     if (sql === "ROLLBACK") this.#end(false);
     if (sql === "COMMIT" || options.autoCommit) this.#end(true);
+    if (answer === "invalid") return { warning: errors.getErr(errors.WRN_COMPILATION_CREATE) };
     if (answer && "implicit" in answer) {
       return { implicitResults: answer.implicit.map((it) => new ResultSet(this, it, options)) };
     }
@@ -230,7 +231,7 @@ export class Session extends Object.getPrototypeOf(impl.ConnectionImpl) {
     const answer = [...server.answers].find(([start]) => what.startsWith(start))?.[1];
     if (answer === 2091) this.#end(false);
     if (typeof answer === "number") throw ora(answer);
-    if (typeof answer !== "string") return answer;
+    if (answer !== "hang" && answer !== "deaf") return answer;
     await new Promise<void>((resolve, reject) => {
       this.finish = resolve;
       if (answer === "hang") this.#stop = () => reject(ora(1013));

@@ -170,3 +170,27 @@ test("in thick mode, JSON is left as the driver gives it", async () => {
   actThick();
   expect(await read(['{"a":1}', '"7"'], oracledb.DB_TYPE_JSON)).toEqual([{ a: 1 }, "7"]);
 });
+
+test.each([
+  [4000, ["VARCHAR2", "CLOB", "RAW", "BLOB"]],
+  [32_767, ["VARCHAR2", "VARCHAR2", "RAW", "RAW"]],
+])("where SQL's strings end at %i bytes, only a longer value is a LOB", async (longest, types) => {
+  server.answers.set("SELECT LENGTHB", { columns: [column("N", NUMBER)], rows: [[`${longest}`]] });
+  const pool = open({ max: 1 });
+  const values = ["é".repeat(2000), "é".repeat(2001), Buffer.alloc(2000), Buffer.alloc(2001)];
+  const bound = async (sql: string) => {
+    await pool.execute(sql, values);
+    return server.session.binds.map(({ type }) => type.columnTypeName);
+  };
+  expect(await bound("INSERT INTO t SELECT ?, ?, ?, ? FROM dual")).toEqual(types);
+  expect(await bound("BEGIN p(?, ?, ?, ?); END;")).toEqual(["VARCHAR2", "VARCHAR2", "RAW", "RAW"]);
+  expect(server.sessions[0]!.sent.filter((sql) => sql.includes("LENGTHB"))).toHaveLength(1);
+});
+
+test("more than 65 535 values are refused before they are sent", async () => {
+  const values = Array(65_536).fill(1);
+  await expect(open().query(`SELECT ${values.map(() => "?")} FROM dual`, values)).rejects.toThrow(
+    "takes 65535",
+  );
+  expect(server.session.sent).toEqual([]);
+});

@@ -16,12 +16,12 @@ interface Internals {
 const exactTimes = new WeakMap<Date, Date | string>();
 
 /** Starts to note the exact value of each time that is read, and gives the connection's socket. */
-export function reachInto(connection: Connection): Socket {
+export function reachInto(connection: Connection, version: string): Socket {
   const { nscon, _protocol } = (connection as Internals)._impl ?? {};
   const socket = nscon?.ntAdapter?.stream;
   const reader = _protocol?.readBuf;
   if (!(socket instanceof Socket) || typeof reader?.parseOracleDate !== "function") {
-    const message = "this version of oracledb is not supported. Run: npm install oracledb@26";
+    const message = `oracledb ${version} is not supported. Run: npm install oracledb@26`;
     throw new PoolError("UNSUPPORTED", message);
   }
   // The driver reads a value with no zone as local time, so 02:30 on the night that the clocks go
