@@ -115,8 +115,7 @@ describe("the stand-in", () => {
       const pid = await pidOf(client);
       const stream = client.query(new QueryStream(SERIES));
       await once(stream, "readable");
-      await database().kill(pid);
-      await once(client, "error");
+      await Promise.all([once(client, "error"), database().kill(pid)]);
       await expect(stream.toArray()).rejects.toThrow(/terminat/);
     });
   });
