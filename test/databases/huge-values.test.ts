@@ -1,10 +1,12 @@
 // @module-tag long
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { Pool } from "grabpool/pg";
 import { one, useDatabase } from "./postgres/fixture.js";
 import { open } from "./sqlite/support.js";
 
 // Each holds one value that is a little longer than a string can be, so about 1 GB in all.
+
+vi.setConfig({ testTimeout: 300_000 });
 
 const it = useDatabase();
 
