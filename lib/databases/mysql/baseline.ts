@@ -5,6 +5,7 @@ import { namesOf } from "./charset.js";
 import { call, type Client, command, loadMysql2, select } from "./client.js";
 import { quote } from "./dialect.js";
 import { endsConnection, isPermanent } from "./errors.js";
+import { trustCharset } from "./internals.js";
 import { AUTOCOMMIT } from "./protocol/status.js";
 import { together } from "./protocol/together.js";
 import { setRoles } from "./roles.js";
@@ -140,7 +141,7 @@ export class Baseline {
     return call((done) => {
       // mysql2 would now ask for the character set, which a later statement is about to set.
       const command = this.client.reset(done) as unknown as EventEmitter;
-      command.on("end", () => Object.assign(this.client, { _clientCharsetUnknown: false }));
+      command.on("end", () => trustCharset(this.client));
     });
   }
 

@@ -1,31 +1,12 @@
-import type { Socket } from "node:net";
 import type * as mysql2 from "mysql2";
 import { readPem, tlsOptions } from "../../config/tls-settings.js";
 import type { MySqlSettings } from "../../config/url-settings.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { saveListeners, TCP_KEEPALIVE_MS } from "../driver-support.js";
 import { toCharset, toCharsetError } from "./charset.js";
+import { checkDriver, type Client, type Mysql2, nameServer, type Reply } from "./internals.js";
 
-export type Mysql2 = Omit<typeof mysql2, "default">;
-
-/** A mysql2 connection, with the members that its types omit. */
-export type Client = mysql2.Connection & {
-  serverStatus: number;
-  readonly serverCapabilityFlags: number;
-  readonly stream: Socket;
-  readonly config: { clientFlags: number; charsetNumber: number };
-  /** The cache behind its own `execute`. */
-  readonly _statements: { clear(): void };
-  /** The command whose reply is due. */
-  readonly _command?: { statement?: { query: string }; query?: string; sql?: string };
-  readonly _handshakePacket: { serverVersion: string };
-};
-
-export type Reply = (
-  error: mysql2.QueryError | null,
-  result?: unknown,
-  fields?: mysql2.FieldPacket[],
-) => void;
+export type { Client, Reply };
 
 /** Logs in, for a session or for the cancel of its statement. `onContact` is for `loggedIn`. */
 export type Open = (
@@ -95,8 +76,7 @@ export async function openClient(
     // An `ssl` that is unset there must not turn off what the URL asks for.
     ssl: driverOptions.ssl || (ssl as mysql2.SslOptions | undefined),
   }) as Client;
-  // Node checks a certificate against this name. mysql2 gives it none for an IP address.
-  Object.assign(client.stream, { _host: request.host?.host });
+  nameServer(client, request.host?.host);
   await loggedIn(client, signal, onContact);
   if (setNames) {
     await command(client, setNames).catch((error: mysql2.QueryError) => {
@@ -113,6 +93,7 @@ export async function loggedIn(
   signal: AbortSignal,
   onContact?: () => void,
 ): Promise<Client> {
+  const checkAfterLogin = checkDriver(client);
   if (onContact) client.stream.once("data", () => onContact());
   await new Promise((resolve, reject) => {
     signal.addEventListener("abort", () => {
@@ -124,6 +105,7 @@ export async function loggedIn(
       reject(error);
     });
   });
+  checkAfterLogin();
   return client;
 }
 

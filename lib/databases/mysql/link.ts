@@ -24,7 +24,6 @@ import {
   type Client,
   command,
   loadMysql2,
-  type Mysql2,
   type Open,
   openClient,
   type Reply,
@@ -32,6 +31,7 @@ import {
 } from "./client.js";
 import { MySqlCursor } from "./cursor.js";
 import { NOT_READY } from "./errors.js";
+import type { Mysql2 } from "./internals.js";
 import { decodeOutText } from "./out-parameters.js";
 import { forgetEarlierTypes } from "./protocol/driver-statements.js";
 import { Executions } from "./protocol/execute.js";
@@ -159,11 +159,7 @@ export class MySqlLink implements Link {
   }
 
   get running(): string | undefined {
-    const command = this.client._command;
-    if (!command) return undefined;
-    return (
-      this.#sender.texts.get(command) ?? command.statement?.query ?? command.query ?? command.sql
-    );
+    return this.#sender.running;
   }
 
   get resettable(): boolean {

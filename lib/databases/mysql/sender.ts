@@ -10,10 +10,11 @@ import { withQuotesDoubled } from "./binding/literals.js";
 import { placeholdersOf } from "./binding/placeholders.js";
 import { type Client, type Reply, select } from "./client.js";
 import { SYNTAX_ERROR } from "./errors.js";
+import { closeOwnStatements, type Prepared, runningOf } from "./internals.js";
 import { type Executions, LAST_PREPARED } from "./protocol/execute.js";
 import { together } from "./protocol/together.js";
 import type { Server } from "./server.js";
-import type { Prepared, StatementCache } from "./statement-cache.js";
+import type { StatementCache } from "./statement-cache.js";
 import type { Reading } from "./values.js";
 
 const KEEPS_CONTEXT = /^\s*(CALL\b|DO\b|SET\s+@\w[^,]*$)/i;
@@ -69,11 +70,17 @@ export class Sender {
     private readonly overlaps: boolean,
   ) {}
 
+  /** The SQL whose reply is due. */
+  get running(): string | undefined {
+    const [command, sql] = runningOf(this.client) ?? [];
+    return command && (this.texts.get(command) ?? sql);
+  }
+
   /** A prepared statement keeps the database, `sql_mode` and character set that it was made with. */
   dropStale({ kind, text }: Statement): void {
     if (kind !== "other" || KEEPS_CONTEXT.test(text)) return;
     this.statements.trim(0);
-    this.client._statements.clear();
+    closeOwnStatements(this.client);
   }
 
   /** Gives a promise only if a statement has to be prepared first. */

@@ -1,6 +1,7 @@
 import type { QueryError } from "mysql2";
 import type { Activity } from "../../sql/driver.js";
 import { type Client, command, select } from "./client.js";
+import { greetingOf } from "./internals.js";
 
 /** What a session says of where it is. */
 export interface Identity {
@@ -47,7 +48,7 @@ export class Server {
 
   /** A compatible server may give no `identity`. */
   constructor(client: Client, identity: Identity | undefined) {
-    const greeting = client._handshakePacket.serverVersion;
+    const greeting = greetingOf(client);
     const version = String(identity?.version ?? greeting);
     // A proxy greets with an id of its own. The greeting has room for 32 bits of it.
     const id = Number(identity?.id);

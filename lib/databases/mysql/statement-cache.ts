@@ -1,19 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { PrepareStatementInfo, QueryError } from "mysql2";
+import type { QueryError } from "mysql2";
 import { Lru, MOST_PREPARED_WEIGHT, preparedWeight } from "../../support/lru.js";
-import type { Description } from "./binding/binder.js";
 import { call, type Client } from "./client.js";
 import { TOO_MANY_STATEMENTS } from "./errors.js";
+import type { Prepared } from "./internals.js";
 import type { Server } from "./server.js";
 
 /** The server does not confirm that it has closed a statement, so this is how long to give it. */
 const PAUSES_MS = [1, 10, 50, 250];
-
-/** One of mysql2's prepared statements, with the members that its types omit. */
-export interface Prepared extends PrepareStatementInfo, Description {
-  readonly id: number;
-  readonly parameterCount: number;
-}
 
 const caches = new Set<StatementCache>();
 

@@ -1,26 +1,11 @@
 import type { FieldPacket, Query } from "mysql2";
+import { beforeEachPacket, type Packet } from "./internals.js";
 import { Type } from "./protocol/types.js";
 
 // mysql2 puts the years 0 to 99 in a later century, and turns a day that does not exist into another.
 
 const ZERO = 0x30;
 const MS_IN_400_YEARS = 146_097 * 86_400_000;
-
-/** A packet, as mysql2 holds it. */
-interface Packet {
-  readInt8(): number;
-  readInt16(): number;
-  readInt32(): number;
-  readLengthCodedNumber(): number | null;
-  readonly buffer: Buffer;
-  offset: number;
-  readDateTime(): Date;
-  parseDateTime(): Date | null;
-}
-
-interface Command {
-  execute(packet: Packet, connection: unknown): boolean;
-}
 
 export function isTimestamp({ columnType }: FieldPacket): boolean {
   return columnType === Type.DATETIME || columnType === Type.TIMESTAMP;
@@ -32,13 +17,10 @@ export function isTimestamp({ columnType }: FieldPacket): boolean {
  */
 export function readTimestamps(this: Query, fields: FieldPacket[] | undefined): void {
   if (!fields?.some(isTimestamp)) return;
-  const command = this as unknown as Command;
-  const execute = command.execute.bind(command);
-  command.execute = (packet, connection) => {
+  beforeEachPacket(this, (packet) => {
     packet.readDateTime = readBinary;
     packet.parseDateTime = readText;
-    return execute(packet, connection);
-  };
+  });
 }
 
 export function parseTimestamp(text: string): Date {
@@ -46,7 +28,7 @@ export function parseTimestamp(text: string): Date {
 }
 
 function readText(this: Packet): Date | null {
-  const length = this.readLengthCodedNumber();
+  const length = this.readLengthCodedNumber() as number | null;
   return length === null ? null : fromText(this.buffer, this.offset, (this.offset += length));
 }
 

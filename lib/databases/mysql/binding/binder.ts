@@ -3,6 +3,7 @@ import { sqlError } from "../../../sql/errors.js";
 import type { Statement } from "../../../sql/text/statement.js";
 import type { SqlValue } from "../../../sql/types.js";
 import { ARRAY_PROBLEM } from "../../../sql/values/parameters.js";
+import type { Prepared } from "../internals.js";
 import { NOT_FIXED, Type } from "../protocol/types.js";
 import type { Server } from "../server.js";
 import { fits } from "./fit.js";
@@ -15,10 +16,7 @@ const MOST_GROWTH = 16;
 const NOT_ASCII = /[\u0080-\uffff]/;
 
 /** What the server has said of a statement that it has prepared. */
-export interface Description {
-  readonly parameters: readonly FieldPacket[];
-  readonly columns: readonly FieldPacket[];
-}
+type Description = Pick<Prepared, "parameters" | "columns">;
 
 /** A statement with some or all of its values as literals. */
 export interface Rewritten {

@@ -1,17 +1,11 @@
 import type { FieldPacket } from "mysql2";
+import type { Packet } from "../internals.js";
 import { MORE_RESULTS } from "./status.js";
 
 /** One of the server's status flags. */
 const OUT_PARAMETERS = 0x1000;
 /** Where the flags are in an EOF packet. */
 const STATUS_AT = 3;
-
-export interface ReplyPacket {
-  readonly buffer: Buffer;
-  readonly offset: number;
-  isEOF(): boolean;
-  eofStatusFlags(): number;
-}
 
 const outResults = new WeakSet<FieldPacket[]>();
 
@@ -24,7 +18,7 @@ export function holdsOutParameters(fields: FieldPacket[] | undefined): boolean {
  * Sees each packet of a reply before mysql2 does, with the fields of the result that it is in. MySQL
  * ends the OUT parameters as if nothing followed, and mysql2 would drop the connection when it does.
  */
-export function followOutParameters(packet: ReplyPacket, fields: FieldPacket[] | undefined): void {
+export function followOutParameters(packet: Packet, fields: FieldPacket[] | undefined): void {
   if (fields === undefined || !packet.isEOF()) return;
   if (outResults.has(fields)) packet.buffer[packet.offset + STATUS_AT]! |= MORE_RESULTS;
   else if (packet.eofStatusFlags() & OUT_PARAMETERS) outResults.add(fields);

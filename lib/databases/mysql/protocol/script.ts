@@ -2,24 +2,10 @@ import { EventEmitter } from "node:events";
 import type { ExecuteResult } from "../../../sql/types.js";
 import { toInteger } from "../../../sql/values/parameters.js";
 import { call, type Client } from "../client.js";
-import {
-  COM_SET_OPTION,
-  MORE_RESULTS,
-  MULTI_STATEMENTS,
-  packet,
-  type Packet,
-  send,
-  type Wire,
-} from "./status.js";
+import { type Command, type Packet, writeRequests } from "../internals.js";
+import { COM_SET_OPTION, MORE_RESULTS, MULTI_STATEMENTS, packet } from "./status.js";
 
 const COM_QUERY = 0x03;
-
-interface Reply extends Packet {
-  isEOF(): boolean;
-  skip(bytes: number): void;
-  readLengthCodedNumber(): number | string;
-  readInt16(): number;
-}
 
 /**
  * Runs statements that give no rows, in one round trip. The server stops at the first that fails,
@@ -30,12 +16,11 @@ export function runScript(
   sql: string,
   onEach: (result: ExecuteResult) => void,
 ): Promise<void> {
-  const queue = client as unknown as { addCommand(command: Script): void };
-  return call((done) => queue.addCommand(new Script(sql, onEach, done)));
+  return call((done) => client.addCommand(new Script(sql, onEach, done)));
 }
 
 /** Allows several statements in a request for just this one. */
-class Script extends EventEmitter {
+class Script extends EventEmitter implements Command {
   #awaited: "allowed" | "results" | "restored" = "allowed";
   #error: Error | null = null;
 
@@ -47,40 +32,40 @@ class Script extends EventEmitter {
     super();
   }
 
-  execute(reply: Reply | undefined, wire: Wire): boolean {
+  execute(reply: Packet | undefined, client: Client): boolean {
     if (!reply) {
-      this.#start(wire);
+      this.#start(client);
     } else if (this.#awaited === "results" && !reply.isEOF()) {
-      if (reply.isError()) this.#error = reply.asError(wire.clientEncoding);
-      else if (this.#read(reply, wire) & MORE_RESULTS) return false;
+      if (reply.isError()) this.#error = reply.asError(client.clientEncoding);
+      else if (this.#read(reply, client) & MORE_RESULTS) return false;
       this.#awaited = "restored";
     } else if (reply.isError()) {
-      throw this.#error ?? reply.asError(wire.clientEncoding);
+      throw this.#error ?? reply.asError(client.clientEncoding);
     } else if (this.#awaited === "allowed") {
       this.#awaited = "results";
     } else {
       this.onResult(this.#error);
       return true;
     }
-    wire.sequenceId = 1;
+    client.sequenceId = 1;
     return false;
   }
 
-  #start(wire: Wire): void {
+  #start(client: Client): void {
     const text = Buffer.from(this.sql);
     const head = Buffer.from([0, 0, 0, 0, COM_QUERY]);
     head.writeUIntLE(1 + text.length, 0, 3);
     const allow = packet(COM_SET_OPTION, 0, 0);
-    const restore = packet(COM_SET_OPTION, wire.config.clientFlags & MULTI_STATEMENTS ? 0 : 1, 0);
-    send(wire, Buffer.concat([Buffer.from(allow), head, text, Buffer.from(restore)]));
+    const restore = packet(COM_SET_OPTION, client.config.clientFlags & MULTI_STATEMENTS ? 0 : 1, 0);
+    writeRequests(client, Buffer.concat([Buffer.from(allow), head, text, Buffer.from(restore)]));
   }
 
   /** Returns the status flags. */
-  #read(reply: Reply, wire: Wire): number {
+  #read(reply: Packet, client: Client): number {
     reply.skip(1);
     const rowsChanged = Number(reply.readLengthCodedNumber());
     const key = reply.readLengthCodedNumber();
-    const status = (wire.serverStatus = reply.readInt16());
+    const status = (client.serverStatus = reply.readInt16());
     this.onEach({ rowsChanged, lastRowId: key ? toInteger(BigInt(key)) : null });
     return status;
   }

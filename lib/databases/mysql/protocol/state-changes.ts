@@ -1,22 +1,10 @@
-import type { Client } from "../client.js";
+import type { Client, Packet } from "../internals.js";
 import { STATE_CHANGED } from "./status.js";
 
 // The types of record in an OK packet. Later ones tell of the transaction, and of nothing that lasts.
 const SYSTEM_VARIABLE = 0;
 const SCHEMA = 1;
 const SESSION_STATE = 2;
-
-interface Reply {
-  readonly end: number;
-  offset: number;
-  readInt8(): number;
-  readLengthCodedNumber(): number;
-  skip(bytes: number): void;
-}
-
-interface Reader {
-  handlePacket(reply?: Reply): void;
-}
 
 /**
  * Calls `changed` for each reply that reports a change of the session's state, whichever command
@@ -26,10 +14,9 @@ interface Reader {
  */
 export function onStateChange(client: Client, isTracked: boolean, changed: () => void): void {
   const telling = isTracked ? [SESSION_STATE] : [SYSTEM_VARIABLE, SCHEMA, SESSION_STATE];
-  const reader = client as unknown as Reader;
-  const handle = reader.handlePacket.bind(client);
+  const handle = client.handlePacket.bind(client);
   client.serverStatus &= ~STATE_CHANGED;
-  reader.handlePacket = (reply) => {
+  client.handlePacket = (reply) => {
     if (!reply) return handle();
     const start = reply.offset;
     handle(reply);
@@ -44,7 +31,7 @@ export function onStateChange(client: Client, isTracked: boolean, changed: () =>
 }
 
 /** The end of rows has no room for records. MariaDB sets the flag there all the same. */
-function recordTypes(reply: Reply): number[] {
+function recordTypes(reply: Packet): number[] {
   const types: number[] = [];
   if (reply.readInt8() !== 0) return types;
   // The count of rows, the key, the flags and the count of warnings.

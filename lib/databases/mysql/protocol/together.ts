@@ -1,18 +1,5 @@
 import { EventEmitter } from "node:events";
-import type { Client } from "../client.js";
-
-/** What mysql2 asks of a command. */
-export interface Command {
-  /** Called to start, and then with each packet of the reply. Returns whether it is done. */
-  execute(packet: never, client: never): boolean;
-  onResult?(error: Error): void;
-}
-
-interface Queue {
-  addCommand(command: Command): unknown;
-  sequenceId: number;
-  _adoptServerSequenceId: boolean;
-}
+import { type Client, type Command, expectNewReply, intercept, type Packet } from "../internals.js";
 
 /**
  * Sends in one round trip the commands that `work` gives the client before it returns. Each must
@@ -24,20 +11,7 @@ export function together<T>(client: Client, work: () => T): T {
   try {
     return intercept(client, commands, work);
   } finally {
-    if (commands.length > 0) (client as unknown as Queue).addCommand(new Together(commands));
-  }
-}
-
-/** Puts the commands that `work` gives the client in `commands`, unsent. */
-export function intercept<T>(client: Client, commands: Command[], work: () => T): T {
-  const queue = client as unknown as Queue;
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- it goes back where it was
-  const { addCommand } = queue;
-  queue.addCommand = (command) => (commands.push(command), command);
-  try {
-    return work();
-  } finally {
-    queue.addCommand = addCommand;
+    if (commands.length > 0) client.addCommand(new Together(commands));
   }
 }
 
@@ -46,8 +20,8 @@ class Together extends EventEmitter implements Command {
     super();
   }
 
-  execute(packet: unknown, client: Client & Queue): boolean {
-    const step = (command: Command): boolean => command.execute(packet as never, client as never);
+  execute(packet: Packet | undefined, client: Client): boolean {
+    const step = (command: Command): boolean => command.execute(packet, client);
     if (!packet) {
       client.stream.cork();
       this.commands = this.commands.filter((command) => !step(command));
@@ -58,7 +32,8 @@ class Together extends EventEmitter implements Command {
       return false;
     }
     // Each reply is numbered on from its own request.
-    return !(client._adoptServerSequenceId = this.commands.length > 0);
+    expectNewReply(client, this.commands.length > 0);
+    return this.commands.length === 0;
   }
 
   /** The connection has failed. */

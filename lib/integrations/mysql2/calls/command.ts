@@ -2,6 +2,12 @@ import type { Readable } from "node:stream";
 import mysql2, { type FieldPacket, type Query, type QueryOptions } from "mysql2";
 import type { Client } from "../../../databases/mysql/client.js";
 import { dialect as usualDialect } from "../../../databases/mysql/dialect.js";
+import {
+  attach,
+  type MadeQuery,
+  optionsOf,
+  toPositional,
+} from "../../../databases/mysql/internals.js";
 import type { OnSent } from "../../../databases/mysql/sender.js";
 import { isError } from "../../../errors.js";
 import type { Dialect } from "../../../sql/driver.js";
@@ -12,7 +18,7 @@ import { classify, type Script } from "../../stand-in/script.js";
 import { callBack, emitSafely, hearErrors } from "../../stand-in/user-code.js";
 import { toMysql2Error } from "../errors.js";
 import type { ConnectionConfig } from "../options.js";
-import { formatAhead, holdsCode, toPositional, withFormat } from "./format.js";
+import { formatAhead, holdsCode, withFormat } from "./format.js";
 import { hideTracking } from "./results.js";
 
 export type Callback = (error: unknown, result?: unknown, fields?: FieldPacket[]) => void;
@@ -33,10 +39,7 @@ export interface Holder {
   abandon(error: unknown): void;
 }
 
-/** What mysql2's `createQuery` makes, with the members that its types omit. */
-type Made = Query & { values?: unknown; onResult?: Callback; _queryOptions: QueryOptions };
-
-const { createQuery } = mysql2 as unknown as { createQuery: (sql: string) => Made };
+const { createQuery } = mysql2 as unknown as { createQuery: (sql: string) => MadeQuery };
 const QueryClass = createQuery("").constructor;
 
 function streamOf(this: Query, ...args: Parameters<Query["stream"]>): Readable {
@@ -46,14 +49,14 @@ function streamOf(this: Query, ...args: Parameters<Query["stream"]>): Readable {
 /** A query of the pool's takes these from the pool's settings, not from its connection's. */
 const FROM_POOL = ["namedPlaceholders", "rowsAsArray", "infileStreamFactory"] as const;
 
-export function isQuery(value: unknown): value is Made {
+export function isQuery(value: unknown): value is MadeQuery {
   return value instanceof QueryClass;
 }
 
 /** One call of `query` or `execute`, from its arguments to its answer. */
 export class Command {
   /** What the caller gets at once. It is never sent: it repeats the events of the one that is. */
-  readonly query: Made;
+  readonly query: MadeQuery;
   readonly timeoutMs: number | undefined;
   readonly sql: string;
   readonly #start: Start;
@@ -70,11 +73,7 @@ export class Command {
   constructor(start: Start, ...[sql, values, callback]: Arguments) {
     const made = isQuery(sql) ? sql : undefined;
     if (made) {
-      [sql, values, callback] = [
-        { ...made._queryOptions, sql: made.sql },
-        made.values,
-        made.onResult,
-      ];
+      [sql, values, callback] = [{ ...optionsOf(made), sql: made.sql }, made.values, made.onResult];
     }
     if (typeof values === "function") [values, callback] = [undefined, values as Callback];
     if (typeof sql === "object") {
@@ -214,7 +213,7 @@ export class Command {
       client.off("error", noteLoss);
       // OpenTelemetry ends a stream's span at this event, which a result with no rows lacks.
       sent.emit("result");
-      Object.assign(query, { _connection: null });
+      attach(query, null);
       // The last row may have filled the stream, whose reader can no longer resume the client.
       if (!client.stream.destroyed) client.resume();
       done(failure);
@@ -227,7 +226,7 @@ export class Command {
     client.stream.once("close", lost);
     client.on("error", noteLoss);
     // This is how `stream()` holds the server back.
-    Object.assign(query, { _connection: client });
+    attach(query, client);
     // Rows arrive in the socket's context.
     const caller = currentContext();
     // A row comes with its result's number, and the header of a result with no rows does not.

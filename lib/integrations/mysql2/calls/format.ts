@@ -1,19 +1,6 @@
 import type { QueryOptions } from "mysql2";
-import type { Client } from "../../../databases/mysql/client.js";
+import { type Client, toPositional } from "../../../databases/mysql/internals.js";
 import { NO_BACKSLASH_ESCAPES } from "../../../databases/mysql/protocol/status.js";
-
-/** The client's steps from a call to its text, which its types omit. */
-interface Formatter {
-  _resolveNamedPlaceholders(call: QueryOptions): void;
-  format(sql: string, values: unknown, namedPlaceholders?: boolean): string;
-}
-
-/** The same call with `?` for each `:name`, if the client takes names. */
-export function toPositional(client: Client, given: QueryOptions): QueryOptions {
-  const call = { ...given };
-  (client as unknown as Formatter)._resolveNamedPlaceholders(call);
-  return call;
-}
 
 /**
  * Puts a query's values into its text now, and returns what gives that text. If it `waits`, an
@@ -21,8 +8,7 @@ export function toPositional(client: Client, given: QueryOptions): QueryOptions 
  */
 export function formatAhead(client: Client, call: QueryOptions, waits: boolean): () => string {
   const { sql, values = [], namedPlaceholders } = toPositional(client, call);
-  const format = (): string =>
-    (client as Formatter & Client).format(sql, values, namedPlaceholders);
+  const format = (): string => client.format(sql, values, namedPlaceholders);
   const text = format();
   if (!waits || client.config.queryFormat) return () => text;
   const status = client.serverStatus;

@@ -6,6 +6,7 @@ import mysql2, {
   type QueryOptions,
 } from "mysql2";
 import { call, type Client } from "../../../databases/mysql/client.js";
+import { attach } from "../../../databases/mysql/internals.js";
 import type { OnSent } from "../../../databases/mysql/sender.js";
 import { PoolError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
@@ -148,8 +149,7 @@ export abstract class SessionView extends EventEmitter {
       const start: Start = (_client, given, values = (given as QueryOptions).values, done) =>
         prepared.execute(values ?? [], done);
       return {
-        ...prepared,
-        _connection: this,
+        ...attach({ ...prepared }, this),
         execute: (values?: unknown, done?: Callback) =>
           this.#submit(new Command(start, options.sql, values, done)),
         close: () => this.#whenFree(() => prepared.close()),

@@ -157,7 +157,7 @@ test("values of their columns' types are bound, to statements that are prepared 
   const insert = "INSERT INTO t (v, n, b, at, f) VALUES (?, ?, ?, ?, ?)";
   const find = "SELECT id FROM t WHERE v = ? AND n IN (?, ?) AND at > ? LIMIT ?";
   const round = async (n: number) => {
-    await c.execute(insert, ["it's", n, Buffer.from("a"), new Date(1e12 + n), true]);
+    await c.execute(insert, ["it's", n, Buffer.alloc(16), new Date(1e12 + n), true]);
     await c.execute(insert, [null, n, null, new Date(1e12), false]);
     expect(await c.query(find, ["it's", n, 0, new Date(1), "9"])).toHaveLength(1);
   };
