@@ -1,6 +1,6 @@
-import { sql } from "kysely";
+import { Kysely, MysqlDialect, PostgresDialect, sql } from "kysely";
 import { Migrator } from "kysely/migration";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { CREATE_ITEMS, describeLibrary, MANY, namesIn, testLeak } from "./recipe.js";
 
 const provider = {
@@ -43,6 +43,15 @@ describeLibrary("kysely", ["mysql", "postgres"], (subject) => {
     const rows = [];
     for await (const row of all.stream()) rows.push(row);
     expect(rows).toEqual(MANY);
+  });
+
+  test(`calls onCreateConnection for each ${subject.original ? "connection" : "borrowing"}`, async () => {
+    const { pool } = await open();
+    const onCreateConnection = vi.fn();
+    const Dialect = subject.kind === "mysql" ? MysqlDialect : PostgresDialect;
+    const db = new Kysely({ dialect: new Dialect({ pool, onCreateConnection }) });
+    for (let i = 0; i < 3; i++) await sql`SELECT 1`.execute(db);
+    expect(onCreateConnection).toHaveBeenCalledTimes(subject.original ? 1 : 3);
   });
 
   testLeak(subject, async () => {
