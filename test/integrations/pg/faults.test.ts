@@ -131,6 +131,23 @@ describe("the stand-in", () => {
     await until("a warning", () => /a call with no callback failed/.test(warn.mock.calls.join()));
   });
 
+  it.each([
+    ["row", "SELECT 1"],
+    ["end", "SELECT 1"],
+    ["error", "SELEKT"],
+  ])("closes the connection of a Query whose %s listener throws", async (event, text) => {
+    const pool = usePool();
+    await using(pool, async (client) => {
+      const lost = once(client, "error");
+      const thrown = new Error("mine");
+      client.query(new real.Query(text)).once(event as "end", () => {
+        throw thrown;
+      });
+      expect((await lost)[0].cause).toBe(thrown);
+    });
+    expect(await valueOf(pool, "SELECT 2")).toBe(2);
+  });
+
   it("tells every listener, though one throws", async () => {
     const client = await usePool().connect();
     const second = vi.fn();
