@@ -49,6 +49,13 @@ export function prepare(database: Database, sql: string): Prepared {
   return prepared;
 }
 
+/** node:sqlite gives nothing for a row whose text no string can hold, and would go on to the next. */
+export function nextRow(rows: Iterator<Stored[], unknown>): IteratorResult<Stored[], unknown> {
+  const next = rows.next() as IteratorResult<Stored[], unknown> | undefined;
+  if (next) return next;
+  throw Object.assign(new Error("the row could not be read"), { code: "ERR_STRING_TOO_LONG" });
+}
+
 /** The first value of the first row. */
 export function ask(database: Database, sql: string): Stored | undefined {
   return prepare(database, sql).get()?.[0];

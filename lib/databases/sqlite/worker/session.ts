@@ -4,7 +4,7 @@ import { CONSTRAINT, hasCode, READONLY } from "../errors.js";
 import { isOn, REBUILD_ADVICE, type Setting } from "../pragmas.js";
 import type { Batch, Request, Source, Stored, Warning, WorkerData } from "../protocol.js";
 import { Baseline } from "./baseline.js";
-import { ask, type Database, openDatabase, prepare, type Prepared } from "./binding.js";
+import { ask, type Database, nextRow, openDatabase, prepare, type Prepared } from "./binding.js";
 import { BusyHandler } from "./busy-handler.js";
 import { ChangeCounter, type Changes } from "./changes.js";
 import { DateBinder } from "./date-binder.js";
@@ -107,7 +107,7 @@ export class Session {
     try {
       while (running.rows && rows.length < count) {
         this.#busyHandler.throwIfStopped();
-        const next = running.ahead ?? running.rows.next();
+        const next = running.ahead ?? nextRow(running.rows);
         running.ahead = undefined;
         if (next.done) running.rows = undefined;
         else rows.push(next.value);
@@ -210,7 +210,7 @@ export class Session {
       if (!returnsRows && !plan.reusable) return void prepared.all(...values);
       if (!returnsRows) return void prepared.run(...values);
       running.rows = prepared.iterate(...values);
-      running.ahead = running.rows.next();
+      running.ahead = nextRow(running.rows);
     } catch (error) {
       // One more step after a failure would run the whole statement again.
       running.rows?.return?.();
@@ -232,7 +232,7 @@ export class Session {
     const { rows, changes } = this.#running!;
     try {
       // A write's constraints may be checked as late as its last step.
-      if (changes && rows) while (!rows.next().done);
+      if (changes && rows) while (!nextRow(rows).done);
       rows?.return?.();
       const result = changes?.() ?? NO_CHANGES;
       if (this.#ownTransaction) {
