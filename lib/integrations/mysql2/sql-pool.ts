@@ -80,7 +80,7 @@ export class Mysql2SqlPool extends SqlPool {
 
   /** On a full pool, runs a call as any SqlPool does, if it shares a connection or may come to. */
   share(command: Command): Promise<Reply> | undefined {
-    if (!this.#control.saturated) return undefined;
+    if (!this[ROUTER].shares || !this.#control.saturated) return undefined;
     const config = this.#config.connectionConfig;
     return this[ROUTER].runUnlessAlone({
       sql: command.sql,

@@ -51,6 +51,11 @@ export class Router {
     return this.needs.ambient?.current !== undefined;
   }
 
+  /** Whether sharing is turned on. */
+  get shares(): boolean {
+    return this.needs.sharing !== undefined;
+  }
+
   /** Runs `work` outside any ambient transaction. */
   apart<T>(work: () => T): T {
     return this.needs.isolate(work);
