@@ -3,7 +3,8 @@ import type { DatabaseType } from "../config/database-type.js";
 import type { SqlError } from "../errors.js";
 import type { Notice } from "../pool/events.js";
 import type { Credentials } from "../pool/grab-options.js";
-import type { Syntax } from "./text/tokenizer.js";
+import type { SessionState } from "./session-state.js";
+import type { TextRules } from "./text/rules.js";
 import type { Statement } from "./text/statement.js";
 import type {
   BeginOptions,
@@ -18,15 +19,12 @@ import type {
 // this once, for all of them.
 
 /** What can be known of a database without asking it. */
-export interface Dialect {
-  readonly syntax: Syntax;
+export interface Dialect extends TextRules {
   readonly isolationLevels: readonly IsolationLevel[];
   readonly bindsArrays: boolean;
   /** Whether an array of numbers may be a vector. The link refuses it where it is not. */
   readonly bindsVectors?: boolean;
   readonly releasesSavepoints: boolean;
-  /** Matches the scanner's code of statements that commit an open transaction without saying so. */
-  readonly commitsImplicitly?: RegExp;
   /** The most values that one statement may have. */
   readonly maxValues: number;
   /** What goes in the brackets of `IN ()` for an empty list, where arrays cannot be bound. */
@@ -35,37 +33,14 @@ export interface Dialect {
   readonly jsonArgument?: string;
   /** Makes any text a name. */
   quoteName(name: string): string;
-  /** The driver's spelling of a placeholder, counted from 1. */
-  placeholder(index: number): string;
-  /**
-   * Whether a query, write or schema change may leave something in the session. `code` is the
-   * scanner's. Statements of any other kind are always taken to.
-   */
-  leavesState(code: string): boolean;
-  /** For a link that can find out whether functions leave state: gives `Statement.calls`. */
-  doubtfulCalls?(code: string): string | undefined;
-  /** For a server that tells of a routine's changes afterwards, too late for a pipeline. */
-  mayCallRoutine?(code: string): boolean;
-  /** Whether a query that changes no state takes no lock, does nothing, and minds no earlier one. */
-  readonly isRepeatable?: (code: string) => boolean;
   /** The level at which a transaction runs a query as it would run alone, if not the session's own. */
   readonly loneReadIsolation?: BeginOptions["isolation"];
-  /** What a statement is run for, if that lasts only as long as its borrower has the session. */
-  sessionEffect?(code: string): SessionEffect | undefined;
   /** A deadlock or serialization failure: the whole transaction may succeed if run again. */
   isRetryable(error: SqlError): boolean;
   /** The server refused a write because it, or the transaction, is read-only. */
   isReadOnly(error: SqlError): boolean;
   /** The server takes logins but no work, as a node that is cut off from its cluster does. */
   isNotReady?(error: SqlError): boolean;
-}
-
-/** A setting, lock or subscription that a release undoes. */
-export interface SessionEffect {
-  /** What a warning calls it, such as `SET`. There is one warning for each name. */
-  readonly name: string;
-  /** Where losing it would lose data: the error that a call on the pool gets instead. */
-  readonly refusal?: string;
 }
 
 export interface Host {
@@ -147,10 +122,8 @@ export interface Link {
   readonly pipelines: boolean;
   /** In a pipeline whose order may not be that of its calls, the SQL that the server is at. */
   readonly running?: string;
-  /** Whether `reset` can give a fresh session. If not, the connection is replaced. */
-  readonly resettable: boolean;
-  /** Set by the link when the server signals a change of session state. Cleared from outside. */
-  stateChanged: boolean;
+  /** The link tells it of each change that the server signals. */
+  readonly state: SessionState;
   /** How many prepared statements to keep; 0 for none. Set from outside, at any time. */
   cacheSize: number;
 

@@ -104,7 +104,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
         session instanceof SqlSession ? describe(session.executor) : undefined,
       initialize: (session) => this.#initialize(toSqlSession(session)),
       recycle: (pooled, loan) => cleanup.recycle(toSqlSession(pooled.connection), pooled, loan),
-      canWipe: (session) => toSqlSession(session).resettable,
+      canWipe: (session) => toSqlSession(session).state.resettable,
       wipe: (session) => cleanup.wipe(toSqlSession(session)),
       canApplyTag: () => this.#appliesTags(),
       applyTag: (session, tag) =>
@@ -287,7 +287,8 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       session.emit("error", executor.loss.error);
       throw connectionLost(executor.loss.error, false);
     }
-    session.customised = executor.changed;
+    // An overridden `create` has put in state that a reset would lose.
+    if (session.state.changed) session.state.markBeyondReset();
     session.keepRaw(true);
     await runHook(this.#withCacheSize(session), (it) => this.setup(it));
     this.#failover.arrived(session);

@@ -55,7 +55,7 @@ interface Part {
 /** Whether it is one write that gives no rows, and sure to end where its text does. */
 export function fitsScript(statement: Statement, placeholders: Placeholders): boolean {
   const { text, changesState } = statement;
-  if (changesState || !placeholders.certain || placeholders.holdsSeveral) return false;
+  if (changesState || !placeholders.certain || placeholders.hasSemicolon) return false;
   return /^\s*(INSERT|UPDATE|DELETE|REPLACE)\b/i.test(text) && !/RETURNING/i.test(text);
 }
 

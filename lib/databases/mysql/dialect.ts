@@ -1,8 +1,7 @@
-import type { Dialect, SessionEffect } from "../../sql/driver.js";
+import type { Dialect } from "../../sql/driver.js";
+import type { SessionEffect } from "../../sql/text/rules.js";
 import { isConflict } from "../../sql/errors.js";
 import { callsUnknown } from "../../sql/text/function-calls.js";
-import { scan } from "../../sql/text/scanner.js";
-import type { Statement } from "../../sql/text/statement.js";
 import { quoteName } from "../driver-support.js";
 import { SCHEMA_READ_ONLY } from "./error-kinds.js";
 import { NOT_READY } from "./errors.js";
@@ -120,16 +119,4 @@ export function dialectFor(status: number): Dialect {
   const isLiteral = status & NO_BACKSLASH_ESCAPES;
   if (status & AUTOCOMMIT) return isLiteral ? literalBackslashDialect : dialect;
   return isLiteral ? literalWithoutAutocommit! : withoutAutocommit!;
-}
-
-const routineCallers = new WeakMap<Statement, boolean>();
-
-/** Whether it may call a stored function, whose changes of state the server does not always flag. */
-export function callsRoutine(statement: Statement, { syntax }: Dialect): boolean {
-  let calls = routineCallers.get(statement);
-  if (calls === undefined) {
-    calls = mayCallRoutine(scan(statement.text, syntax).code);
-    routineCallers.set(statement, calls);
-  }
-  return calls;
 }

@@ -1,8 +1,7 @@
 import type { QueryError } from "mysql2";
 import type { ConnectionUrl } from "../../config/connection-url.js";
 import { messageOf, SqlError } from "../../errors.js";
-import { scan } from "../../sql/text/scanner.js";
-import type { Syntax } from "../../sql/text/tokenizer.js";
+import type { Statement } from "../../sql/text/statement.js";
 import { adviseOnTransport, isCertificateError } from "../driver-support.js";
 import { constraintOf, ERROR_DURING_COMMIT, kindOf } from "./error-kinds.js";
 
@@ -157,17 +156,16 @@ export function tooLarge(bytes: number, limit: number): SqlError {
   return new SqlError(message, details);
 }
 
-/** `sql` is the statement that failed, read by `syntax`. */
 export function toSqlError(
   cause: QueryError,
-  sql: string,
-  syntax: Syntax,
+  statement: Statement | undefined,
   qualifiesKeys: boolean,
 ): SqlError {
   const { code, errno = 0, sqlState } = cause;
   // The text may hold a password, as in CREATE USER, and errors get printed.
   delete (cause as { sql?: string }).sql;
-  const isScript = errno === SYNTAX_ERROR && holdsSeveral(scan(sql, syntax).code);
+  const isScript =
+    errno === SYNTAX_ERROR && statement?.holdsSeveral && !COMPOUND.test(statement.code);
   const advice = isScript
     ? `. ${ONE_STATEMENT}`
     : errno === NO_UNIQUE_PARENT
@@ -182,8 +180,4 @@ export function toSqlError(
     constraint: constraintOf(kind, cause.message, qualifiesKeys),
     cause,
   });
-}
-
-function holdsSeveral(code: string): boolean {
-  return /;\s*[^\s;]/.test(code) && !COMPOUND.test(code);
 }

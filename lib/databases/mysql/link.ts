@@ -11,11 +11,13 @@ import type {
   Link,
   Outcome,
 } from "../../sql/driver.js";
+import { SessionState } from "../../sql/session-state.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, Row, SqlValue } from "../../sql/types.js";
 import { contained, detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { rolesOf, untilClosed } from "../driver-support.js";
+import { guardSocket } from "../socket-guard.js";
 import { Baseline } from "./baseline.js";
 import { Batch, type BatchLink, fitsScript } from "./batch.js";
 import { placeholdersOf } from "./binding/placeholders.js";
@@ -47,6 +49,7 @@ import { FOR_CURSOR, forQuery, type Reading, toOutcome } from "./values.js";
 const READ_ONLY = "SELECT @@read_only AS a, @@innodb_read_only AS b";
 
 export class MySqlLink implements Link {
+  readonly state = new SessionState(() => this.#baseline?.restorable ?? false);
   readonly #status: SessionStatus;
   readonly #executions: Executions;
   readonly #server: Server;
@@ -74,16 +77,18 @@ export class MySqlLink implements Link {
     this.#request = request;
     this.#reading = forQuery(client.config);
     this.#statements = new StatementCache(client, server, this.#ended.signal);
-    this.#status = new SessionStatus(client, server, !!baseline, (error) => this.#lose(error));
+    this.#status = new SessionStatus(client, server, this.state, !!baseline, (error) =>
+      this.#lose(error),
+    );
     this.#sender = new Sender(
       client,
       server,
-      this.#status,
       this.#executions,
       this.#statements,
       !!baseline?.overlaps,
     );
     if (server.fixesTypes) forgetEarlierTypes(client);
+    guardSocket(client.stream, (error) => this.#lose(error));
     client.on("error", (error) => this.#lose(error));
     client.stream.on("close", () => this.#lose(new Error("the socket closed")));
   }
@@ -146,24 +151,12 @@ export class MySqlLink implements Link {
     return this.#status.inTransaction ? "open" : "none";
   }
 
-  get stateChanged(): boolean {
-    return this.#status.changed;
-  }
-
-  set stateChanged(changed: boolean) {
-    this.#status.changed = changed;
-  }
-
   get pipelines(): boolean {
     return !!this.#baseline?.overlaps && this.#status.autocommits;
   }
 
   get running(): string | undefined {
     return this.#sender.running;
-  }
-
-  get resettable(): boolean {
-    return this.#baseline?.restorable ?? false;
   }
 
   saveRaw(): () => void {
@@ -213,7 +206,7 @@ export class MySqlLink implements Link {
     progress: BatchProgress,
   ): Promise<ExecuteResult> | undefined {
     const canScript = this.#baseline?.overlaps && this.#executions.writesRequest(statement);
-    const placeholders = placeholdersOf(statement, this.dialect.syntax);
+    const placeholders = placeholdersOf(statement);
     if (!canScript || rows.length < 2 || !fitsScript(statement, placeholders)) return undefined;
     const link: BatchLink = {
       client: this.client,
@@ -319,7 +312,6 @@ export class MySqlLink implements Link {
   async reset(): Promise<void> {
     this.#statements.forget();
     await this.#guard(this.#baseline!.restore());
-    this.#status.changed = false;
   }
 
   cancel(): Promise<void> {

@@ -1,5 +1,4 @@
 import type { Query, QueryError } from "mysql2";
-import type { Dialect } from "../../sql/driver.js";
 import { sqlError } from "../../sql/errors.js";
 import { type Statement, toStatement } from "../../sql/text/statement.js";
 import type { SqlValue } from "../../sql/types.js";
@@ -64,7 +63,6 @@ export class Sender {
   constructor(
     private readonly client: Client,
     private readonly server: Server,
-    private readonly status: { readonly dialect: Dialect },
     private readonly executions: Executions,
     private readonly statements: StatementCache,
     private readonly overlaps: boolean,
@@ -101,7 +99,7 @@ export class Sender {
   }
 
   #binderFor({ statement, values }: Request): Binder {
-    const placeholders = placeholdersOf(statement, this.status.dialect.syntax);
+    const placeholders = placeholdersOf(statement);
     return new Binder(this.server, statement, placeholders, values);
   }
 
@@ -133,7 +131,7 @@ export class Sender {
       onSent(sent);
     };
     if (isPlain) return onRewrittenSent(this.executions.queryUntraced(text, reading, reply));
-    const once = toStatement(text, this.status.dialect, true);
+    const once = toStatement(text, statement.rules, true);
     const rest = { statement: once, values: bound, reading, onSent: onRewrittenSent, reply };
     return this.#prepareAndSend(this.#binderFor(rest), rest);
   }

@@ -1,10 +1,11 @@
 import type { QueryError } from "mysql2";
 import { SqlError } from "../../errors.js";
 import type { Dialect } from "../../sql/driver.js";
+import type { SessionState } from "../../sql/session-state.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { type Client, command } from "./client.js";
 import { explainCollations, mixesCollations } from "./collations.js";
-import { callsRoutine, dialectFor } from "./dialect.js";
+import { dialectFor } from "./dialect.js";
 import { endsConnection, toSqlError } from "./errors.js";
 import { onStateChange } from "./protocol/state-changes.js";
 import { AUTOCOMMIT, IN_TRANSACTION, queueNoOp, readStatus } from "./protocol/status.js";
@@ -12,8 +13,6 @@ import type { Server } from "./server.js";
 
 /** Follows the flags that come with the server's replies, and asks where a reply has none. */
 export class SessionStatus {
-  /** Whether the session has, or may have, changed. Cleared from outside. */
-  changed = false;
   /** How many statements have gone to the client. Counted from outside. */
   sent = 0;
 
@@ -21,10 +20,11 @@ export class SessionStatus {
   constructor(
     private readonly client: Client,
     private readonly server: Server,
+    private readonly state: SessionState,
     private readonly isTracked: boolean,
     private readonly lost: (error: unknown) => void,
   ) {
-    onStateChange(client, isTracked, () => (this.changed = true));
+    onStateChange(client, isTracked, () => state.markChanged());
   }
 
   get dialect(): Dialect {
@@ -51,7 +51,7 @@ export class SessionStatus {
   async afterGroup<T>(group: Promise<T>): Promise<T> {
     if (this.server.isMariaDb) return group;
     const { sent } = this;
-    const inDoubt = (): unknown => (this.changed = true);
+    const inDoubt = (): void => this.state.markChanged();
     const [result] = await Promise.all([group, queueNoOp(this.client).catch(inDoubt)]);
     // A statement that had to be prepared went out late.
     if (this.sent > sent) await this.read().catch(inDoubt);
@@ -63,12 +63,12 @@ export class SessionStatus {
     const { kind } = statement;
     if (!this.isTracked) {
       // Nothing will tell, so it may have.
-      if (kind !== "schema" && callsRoutine(statement, this.dialect)) this.changed = true;
+      if (kind !== "schema" && statement.callsRoutine) this.state.markChanged();
       return undefined;
     }
     // MySQL flags no change at the end of rows.
     if (this.server.isMariaDb || kind !== "read") return undefined;
-    return callsRoutine(statement, this.dialect) ? this.read().catch(this.lost) : undefined;
+    return statement.callsRoutine ? this.read().catch(this.lost) : undefined;
   }
 
   /** Gives the caller's error. It came with no flags, yet may have ended or begun a transaction. */
@@ -76,10 +76,10 @@ export class SessionStatus {
     // The pool's own refusal, of something that it has not sent.
     if (error instanceof SqlError) return error;
     // Nor is a stored function's change of state flagged later.
-    if (statement && callsRoutine(statement, this.dialect)) this.changed = true;
+    if (statement?.callsRoutine) this.state.markChanged();
     if (endsConnection(error)) this.lost(error);
     else if (!this.autocommits || statement?.kind === "other") await this.read().catch(this.lost);
     if (mixesCollations(error)) await explainCollations(error, this.server.collation);
-    return toSqlError(error, statement?.text ?? "", this.dialect.syntax, this.server.qualifiesKeys);
+    return toSqlError(error, statement, this.server.qualifiesKeys);
   }
 }

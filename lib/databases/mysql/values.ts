@@ -1,6 +1,6 @@
 import type { ConnectionOptions, FieldPacket, ResultSetHeader } from "mysql2";
 import type { CursorColumn, Outcome } from "../../sql/driver.js";
-import type { Kind } from "../../sql/text/statement.js";
+import type { Kind } from "../../sql/text/kind.js";
 import type { Row } from "../../sql/types.js";
 import { parseJson } from "../../sql/values/json.js";
 import { toInteger } from "../../sql/values/parameters.js";

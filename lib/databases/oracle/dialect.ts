@@ -1,4 +1,5 @@
-import type { Dialect, SessionEffect } from "../../sql/driver.js";
+import type { Dialect } from "../../sql/driver.js";
+import type { SessionEffect } from "../../sql/text/rules.js";
 import { isConflict } from "../../sql/errors.js";
 import { quoteIdentifier } from "./names.js";
 

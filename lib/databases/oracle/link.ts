@@ -1,5 +1,6 @@
 import type { EventEmitter } from "node:events";
 import type { Dialect, Link, Outcome } from "../../sql/driver.js";
+import { SessionState } from "../../sql/session-state.js";
 import { type Statement, toStatement } from "../../sql/text/statement.js";
 import type { BeginOptions, Row, SqlValue } from "../../sql/types.js";
 import { checkValueCount } from "../../sql/values/parameters.js";
@@ -23,8 +24,7 @@ const DATABASE_ROLE = "SELECT SYS_CONTEXT('USERENV', 'DATABASE_ROLE') AS name FR
 export class OracleLink implements Link {
   readonly dialect: Dialect = dialect;
   readonly pipelines = false;
-  readonly resettable = false;
-  stateChanged = false;
+  readonly state = new SessionState(() => false);
   readonly #transaction: Transaction;
   #cacheSize: number;
 
@@ -85,7 +85,7 @@ export class OracleLink implements Link {
 
   openCursor(statement: Statement, params: readonly SqlValue[]): OracleCursor {
     checkValueCount(statement.parameterCount, dialect);
-    if (statement.kind === "begin" && !parseBegin(statement.text)) this.stateChanged = true;
+    if (statement.kind === "begin" && !parseBegin(statement.code)) this.state.markChanged();
     const cached = this.#mayCache(statement);
     return new OracleCursor(this.client, this.#transaction, statement, params, cached);
   }

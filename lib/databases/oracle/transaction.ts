@@ -1,8 +1,7 @@
 import type { SqlError } from "../../errors.js";
-import { scan } from "../../sql/text/scanner.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { Client } from "./client.js";
-import { CANNOT_SERIALIZE, DEADLOCK, dialect } from "./dialect.js";
+import { CANNOT_SERIALIZE, DEADLOCK } from "./dialect.js";
 
 const ROLLED_BACK = 2091;
 /**
@@ -47,9 +46,9 @@ export class Transaction {
   }
 
   /** How to send the statement. A plain BEGIN has no `sql`, since there is nothing to send. */
-  before({ kind, text }: Statement): { sql: string | undefined; autoCommit: boolean } {
-    const begin = kind === "begin" ? parseBegin(text) : undefined;
-    this.#effect = begin ? "opens" : effectOf(kind, text);
+  before({ kind, text, code }: Statement): { sql: string | undefined; autoCommit: boolean } {
+    const begin = kind === "begin" ? parseBegin(code) : undefined;
+    this.#effect = begin ? "opens" : effectOf(kind, code);
     this.#alone = this.#effect === "none" && this.status === "none";
     return {
       sql: begin ? setTransaction(begin) : text,
@@ -97,9 +96,8 @@ interface Begin {
 }
 
 /** Gives nothing for a PL/SQL block that only starts like a BEGIN, as `BEGIN read(1); END;` does. */
-export function parseBegin(text: string): Begin | undefined {
-  const code = codeOf(text);
-  if (!BEGIN.test(code)) return undefined;
+export function parseBegin(code: string): Begin | undefined {
+  if (!BEGIN.test(code.trimEnd())) return undefined;
   return { isolation: new RegExp(LEVEL).exec(code)?.[1], readOnly: code.includes("READ ONLY") };
 }
 
@@ -109,7 +107,7 @@ export function setTransaction({ isolation, readOnly }: Begin): string | undefin
   return isolation && `SET TRANSACTION ISOLATION LEVEL ${isolation.toUpperCase()}`;
 }
 
-function effectOf(kind: Statement["kind"], text: string): Effect {
+function effectOf(kind: Statement["kind"], code: string): Effect {
   switch (kind) {
     case "commit":
       return "commits";
@@ -120,12 +118,8 @@ function effectOf(kind: Statement["kind"], text: string): Effect {
     case "savepoint":
       return "opens";
     case "local":
-      return codeOf(text).startsWith("SET TRANSACTION") ? "opens" : "none";
+      return code.startsWith("SET TRANSACTION") ? "opens" : "none";
     default:
       return "none";
   }
-}
-
-function codeOf(text: string): string {
-  return scan(text, dialect.syntax).code.replace(/\s+/g, " ").trim();
 }

@@ -1,7 +1,7 @@
 import type { Dialect } from "../../sql/driver.js";
 import { isConflict } from "../../sql/errors.js";
 import { quoteName } from "../driver-support.js";
-import { doubtfulCalls, leavesState, sessionEffect } from "./session-state.js";
+import { doubtfulFunctions, leavesState, sessionEffect } from "./session-state.js";
 
 /** Locking reads, and the built-in functions that act, though they leave no state. */
 const NOT_REPEATABLE =
@@ -17,7 +17,7 @@ export const dialect: Dialect = {
   // Without the spaces, `LIMIT?` would become one name.
   placeholder: (index) => ` $${index} `,
   leavesState,
-  doubtfulCalls,
+  doubtfulFunctions,
   sessionEffect,
   isRepeatable: (code) => !NOT_REPEATABLE.test(code),
   isRetryable: isConflict,

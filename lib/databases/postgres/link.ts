@@ -10,6 +10,7 @@ import type {
   Link,
   Outcome,
 } from "../../sql/driver.js";
+import { SessionState } from "../../sql/session-state.js";
 import { HARMLESS, type Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, Row, SqlValue } from "../../sql/types.js";
 import { detach } from "../../support/detach.js";
@@ -41,8 +42,6 @@ const IS_WRITABLE = `SELECT NOT pg_catalog.pg_is_in_recovery()
 /** The reported settings that decide what a literal means, once, when a statement is prepared. */
 const READS_LITERALS = /^(TimeZone|DateStyle|IntervalStyle|standard_conforming_strings)$/;
 
-const CALL = /^\s*CALL\b/i;
-
 interface LinkOptions {
   pgbouncer?: boolean;
   setRole?: string | undefined;
@@ -51,6 +50,7 @@ interface LinkOptions {
 
 export class PostgresLink implements Link {
   dialect: Dialect = dialect;
+  readonly state = new SessionState(() => !this.#probe.loginTrigger);
   readonly #login: Login;
   readonly #channel: Channel;
   readonly #request: ConnectRequest;
@@ -79,9 +79,9 @@ export class PostgresLink implements Link {
         bypassed: () => this.#channel.statements.dropAll(),
       }),
     };
-    this.#changes = new SessionChanges(this.#channel.wire);
+    this.#changes = new SessionChanges(this.#channel.wire, this.state);
     this.#probe = new Probe(this.#channel.wire, !!options.exactFloats);
-    this.#settings = new ReportedSettings(client, (name, value) =>
+    this.#settings = new ReportedSettings(client, this.state, (name, value) =>
       this.#settingChanged(name, value),
     );
     this.baseline = new Baseline(this.#command, this.#settings, options.setRole);
@@ -120,7 +120,7 @@ export class PostgresLink implements Link {
       signal.removeEventListener("abort", abort);
     }
     link.#loggedIn = true;
-    link.stateChanged = false;
+    link.state.accept();
     return link;
   }
 
@@ -132,10 +132,6 @@ export class PostgresLink implements Link {
 
   get socket(): Socket {
     return socketOf(this.#login.client);
-  }
-
-  get resettable(): boolean {
-    return !this.#changes.beyondReset && !this.#probe.loginTrigger;
   }
 
   get transaction(): "none" | "open" | "failed" {
@@ -150,15 +146,6 @@ export class PostgresLink implements Link {
 
   get running(): string | undefined {
     return this.#channel.wire.running;
-  }
-
-  get stateChanged(): boolean {
-    return this.#changes.changed || this.#settings.changed;
-  }
-
-  set stateChanged(changed: boolean) {
-    this.#changes.changed = changed;
-    this.#settings.accept();
   }
 
   get cacheSize(): number {
@@ -195,7 +182,7 @@ export class PostgresLink implements Link {
     progress: BatchProgress,
   ): Promise<ExecuteResult> | undefined {
     // Any other statement might end the transaction, and leave the rest to commit on their own.
-    if (statement.kind === "other" && !CALL.test(statement.text)) return undefined;
+    if (statement.kind === "other" && !statement.code.startsWith("CALL ")) return undefined;
     return this.#batch(statement, rows, progress);
   }
 
@@ -203,7 +190,7 @@ export class PostgresLink implements Link {
     return new PostgresCursor(this.#channel, statement, async () => {
       const request = this.#toRequest(statement, params);
       if (this.#probe.due) await this.ping();
-      await this.#changes.vetAlone(request.statement);
+      await this.#changes.checkAlone(request.statement);
       return needsTypes(params, request.placeholders) ? this.#withTypes(request) : request;
     });
   }
@@ -264,8 +251,8 @@ export class PostgresLink implements Link {
   }
 
   /** Takes note of a statement that is about to go through `raw`. That may need a round trip. */
-  announce(statement: Statement): Promise<void> | undefined {
-    return this.#changes.vetAlone(this.#changes.note(statement));
+  noteRawStatement(statement: Statement): Promise<void> | undefined {
+    return this.#changes.checkAlone(this.#changes.note(statement));
   }
 
   async reset(): Promise<void> {
@@ -300,8 +287,8 @@ export class PostgresLink implements Link {
     reject: (error: unknown) => void,
   ): void {
     let call: Exchange = new Call(this.#channel, request, resolve, reject);
-    if (request.statement.calls && request.parameters)
-      call = this.#changes.vet(request.statement, call);
+    if (request.statement.doubtfulFunctions && request.parameters)
+      call = this.#changes.checkAheadOf(request.statement, call);
     if (!this.#probe.due) return this.#channel.wire.send(call);
     // Others, such as BEGIN and VACUUM, must be the first of their transaction.
     const { kind, text } = request.statement;
@@ -315,7 +302,7 @@ export class PostgresLink implements Link {
     progress: BatchProgress,
   ): Promise<ExecuteResult> {
     const { statement, placeholders } = this.#toRequest(given, rows[0]!);
-    if (statement.calls) this.#changes.changed = true;
+    if (statement.doubtfulFunctions) this.state.markChanged();
     const convert = rows.some((values) => needsTypes(values, placeholders))
       ? await askTypes(this.#channel, statement, rows, this.#command)
       : toParameters;
@@ -334,13 +321,13 @@ export class PostgresLink implements Link {
   #toRequest(given: Statement, values: readonly SqlValue[]): Request {
     checkText(given, this.dialect);
     const statement = this.#changes.note(given);
-    const placeholders = placeholdersOf(statement, this.dialect.syntax);
+    const placeholders = placeholdersOf(statement);
     return { statement, placeholders, values, parameters: toParameters(values) };
   }
 
   /** Runs a statement of the link's own. Its kind keeps it out of the cache. */
   readonly #command = async (text: string, params: SqlValue[] = []): Promise<Row[]> =>
-    (await this.run({ ...HARMLESS, kind: "local", text }, params)).rows;
+    (await this.run(HARMLESS.with({ kind: "local", text }), params)).rows;
 
   #settingChanged(name: string, value: string): void {
     if (READS_LITERALS.test(name)) this.#channel.statements.dropAll();

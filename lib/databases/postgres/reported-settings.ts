@@ -1,34 +1,31 @@
+import type { SessionState } from "../../sql/session-state.js";
 import { type Client, onSetting } from "./internals.js";
 
-/** The settings that the server reports unasked, and whether any has changed. */
+/** The settings that the server reports unasked. A change of one is a change of the session. */
 export class ReportedSettings {
   readonly #now = new Map<string, string>();
-  /** What those that have changed were before. One that SET LOCAL changed drops out again. */
+  /** What those that have changed were before. One that SET LOCAL changed goes back to that. */
   readonly #before = new Map<string, string | undefined>();
   #atLogin: ReadonlyMap<string, string> = new Map();
 
-  constructor(client: Client, onChange: (name: string, value: string) => void) {
+  constructor(
+    client: Client,
+    state: SessionState,
+    onChange: (name: string, value: string) => void,
+  ) {
     onSetting(client, (name, value) => {
       const last = this.#now.get(name);
       if (value === last) return;
       this.#now.set(name, value);
-      if (!this.#before.has(name)) this.#before.set(name, last);
-      else if (this.#before.get(name) === value) this.#before.delete(name);
+      if (!state.suspects(name)) this.#before.set(name, last);
+      if (this.#before.get(name) === value) state.clear(name);
+      else state.suspect(name);
       onChange(name, value);
     });
   }
 
-  /** Whether any differs from what it was at the last `accept`. */
-  get changed(): boolean {
-    return this.#before.size > 0;
-  }
-
   get(name: string): string | undefined {
     return this.#now.get(name);
-  }
-
-  accept(): void {
-    if (this.changed) this.#before.clear();
   }
 
   loggedIn(): void {

@@ -1,4 +1,4 @@
-import type { SessionEffect } from "../../sql/driver.js";
+import type { SessionEffect } from "../../sql/text/rules.js";
 import { callsUnknown, unknownCalls } from "../../sql/text/function-calls.js";
 import { HARMLESS_WORDS } from "./harmless-words.js";
 
@@ -47,7 +47,7 @@ export function leavesState(code: string): boolean {
 }
 
 /** The functions that a query or write calls, if nothing else in it can leave state. */
-export function doubtfulCalls(code: string): string | undefined {
+export function doubtfulFunctions(code: string): string | undefined {
   if (namesState(code)) return undefined;
   const names = [...new Set(unknownCalls(code, HARMLESS_WORDS))];
   return names.length > 0 && names.every((name) => PLAIN_NAME.test(name))

@@ -1,4 +1,4 @@
-import type { SessionEffect } from "../../sql/driver.js";
+import type { SessionEffect } from "../../sql/text/rules.js";
 import {
   DEFAULT_BUSY_TIMEOUT_MS,
   isOn,

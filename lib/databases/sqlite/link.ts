@@ -8,6 +8,7 @@ import type {
   Outcome,
 } from "../../sql/driver.js";
 import { sqlError } from "../../sql/errors.js";
+import { SessionState } from "../../sql/session-state.js";
 import type { Statement } from "../../sql/text/statement.js";
 import type { BeginOptions, ExecuteResult, SqlValue } from "../../sql/types.js";
 import { checkValueCount } from "../../sql/values/parameters.js";
@@ -28,9 +29,8 @@ export class SqliteLink implements Link {
   /** The driver's object lives in another thread. */
   readonly raw = undefined;
   readonly pipelines = false;
-  readonly resettable = true;
+  readonly state = new SessionState(() => true);
   transaction: "none" | "open" = "none";
-  stateChanged = false;
   cacheSize = 0;
   #reject: (error: unknown) => void = ignore;
   #ended: Error | undefined;

@@ -1,5 +1,5 @@
 import type { SqliteSettings } from "../../config/url-settings.js";
-import type { Kind } from "../../sql/text/statement.js";
+import type { Kind } from "../../sql/text/kind.js";
 
 // What passes between a link and its worker thread. Each request gets one reply, except `close`.
 

@@ -100,8 +100,8 @@ export class Mysql2SqlPool extends SqlPool {
   }
 
   /** Makes a session fresh from within one of its own calls, as a borrower's `reset` asks. */
-  async refresh({ executor, resettable, host, source, poolCalls }: SqlSession): Promise<void> {
-    if (!resettable) {
+  async refresh({ executor, state, host, source, poolCalls }: SqlSession): Promise<void> {
+    if (!state.resettable) {
       const message =
         'no reset can be trusted here: there is a proxy, an init_connect, or state from a "connection" listener';
       throw new PoolError("UNSUPPORTED", `${message}. Release the connection and get another.`);
@@ -127,8 +127,8 @@ export class Mysql2SqlPool extends SqlPool {
     const link = executor.link as MySqlLink;
     const newConnection = new NewConnection(session);
     const settings = await newConnection.finish(this.#announce(newConnection));
-    // A session that counts as changed here is replaced wherever another would be reset.
-    executor.changed = settings === undefined;
+    if (settings === undefined) link.state.markBeyondReset();
+    link.state.accept();
     for (const sql of settings ?? []) link.keep(sql);
     this.#formats ||= !!(link.raw as Client).config.queryFormat;
     return session;

@@ -88,6 +88,6 @@ export class Command {
     const statement = classify(text, dialect);
     if (statement.text !== "" && !this.isStream) return statement;
     // A stream may send more than its text.
-    return { ...statement, text, changesState: true, calls: undefined };
+    return statement.with({ text, changesState: true });
   }
 }

@@ -59,16 +59,16 @@ export class Sender {
       // Only its start is watched: a stream that waits for its owner would pass for a dead connection.
       let streaming!: Promise<unknown>;
       const started = executor.watch(statement, async () => {
-        const vetting = link.announce(statement);
+        const checking = link.noteRawStatement(statement);
         detach((streaming = this.hand(command, callback)), ignore);
-        await vetting;
+        await checking;
       });
       return started.then(() => streaming);
     }
     const sending = executor.watch(statement, () => {
-      const vetting = link.announce(statement);
-      if (vetting === undefined) return this.hand(command, callback);
-      return vetting.then(() => {
+      const checking = link.noteRawStatement(statement);
+      if (checking === undefined) return this.hand(command, callback);
+      return checking.then(() => {
         if (task.abandoned) throw task.abandoned.error;
         return this.hand(command, callback);
       });
@@ -134,7 +134,7 @@ export class Sender {
   #explain({ name }: Command, failure: unknown): unknown {
     const error = toSqlError(failure);
     // pg would fail on a stale statement again and again. A reset has it prepared anew.
-    if (name && (mayBeStale(error) || !error.sqlState)) this.#executor.changed = true;
+    if (name && (mayBeStale(error) || !error.sqlState)) this.link.state.markChanged();
     return error;
   }
 }

@@ -15,7 +15,7 @@ import {
 } from "../../sql/options.js";
 import { ESCORT, type Escort } from "../../sql/calls/escort.js";
 import { ROUTER, type SqlPool } from "../../sql/sql-pool.js";
-import { isPlainRead } from "../../sql/text/plain-read.js";
+import { toStatement } from "../../sql/text/statement.js";
 import type { QueryOptions } from "../../sql/types.js";
 import { anObject, check, checkOptions } from "../../support/checks.js";
 import { awaitCommits } from "./await-commits.js";
@@ -74,7 +74,7 @@ export class Consistent extends View {
   [RUN]<T>(call: Call<T>, options?: PoolQueryOptions): Promise<T> {
     const { primary, reader } = this.#needs;
     if (options !== undefined) checkOptions(options, poolQueryRules);
-    const isRead = call.values && isPlainRead(call.sql, this[DIALECT], call.transient);
+    const isRead = call.values && toStatement(call.sql, this[DIALECT], call.transient).isPlainRead;
     if (!isRead || primary[ROUTER].inTransaction) {
       const isWrite = call.values && !READS.test(call.sql);
       const escort = isWrite || call.batchSize ? this.#writeEscort : this.#readEscort;

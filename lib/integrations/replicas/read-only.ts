@@ -15,7 +15,6 @@ import {
   poolTransactionRules,
 } from "../../sql/options.js";
 import { ROUTER, type SqlPool } from "../../sql/sql-pool.js";
-import { isPlainRead } from "../../sql/text/plain-read.js";
 import { toStatement } from "../../sql/text/statement.js";
 import { aFunction, check, checkOptions } from "../../support/checks.js";
 import { currentContext, inContext } from "../../support/context.js";
@@ -92,9 +91,10 @@ export class ReadOnly extends View {
   #classify({ sql, transient }: Bound, options: PoolQueryOptions | undefined): Reading {
     if (options !== undefined) checkOptions(options, poolQueryRules);
     const dialect = this[DIALECT];
-    const isRead = (text: string): boolean => toStatement(text, dialect, transient).kind === "read";
-    if (isRead(sql)) return isPlainRead(sql, dialect, transient) ? "plain" : "other";
-    if (isRead(sql.replace(MAY_BE_NAMES, "name"))) return "doubtful";
+    const { kind, isPlainRead } = toStatement(sql, dialect, transient);
+    if (kind === "read") return isPlainRead ? "plain" : "other";
+    const withNames = toStatement(sql.replace(MAY_BE_NAMES, "name"), dialect, transient);
+    if (withNames.kind === "read") return "doubtful";
     throw refusal(NO_QUERY);
   }
 

@@ -54,7 +54,7 @@ export interface Replication {
 
 /** Sends a question from the head of a session's queue. It does not count as a change of state. */
 export function send(session: SqlSession, { sql }: Question<unknown>): Promise<Answer> {
-  return session.executor.send({ ...HARMLESS, text: sql }, []);
+  return session.executor.send(HARMLESS.with({ text: sql }), []);
 }
 
 interface Answer {

@@ -1,25 +1,20 @@
 import type { Dialect } from "../../sql/driver.js";
-import { scan } from "../../sql/text/scanner.js";
-import { HARMLESS, type Statement, toStatement } from "../../sql/text/statement.js";
+import { OPAQUE, type Statement, toStatement } from "../../sql/text/statement.js";
 
-/** The text of a call, which may have several statements. */
-export type Script = Statement;
-
-/** Stands for a call of which nothing is known. */
-export const OPAQUE: Statement = { ...HARMLESS, kind: "other", changesState: true };
-
-export function classify(sql: string, dialect: Dialect): Script {
+/** Reads the text of a call, which a driver lets hold several statements. */
+export function classify(sql: string, dialect: Dialect): Statement {
   try {
-    const code = /;\s*[^\s;]/.test(sql) ? scan(sql, dialect.syntax).code : "";
-    if (!/;\s*[^\s;]/.test(code)) return toStatement(sql, dialect);
-    return {
-      ...OPAQUE,
-      text: sql,
-      begins: /(^|;)\s*(BEGIN|START\s+TRANSACTION)\b/.test(code),
-      asksReadOnly: /READ(\s+|_)ONLY/.test(code),
-    };
+    const statement = toStatement(sql, dialect);
+    return statement.holdsSeveral ? statement.derive(asScript) : statement;
   } catch {
     // Empty or not a string: the caller should hear that from the driver or the server.
-    return OPAQUE;
+    return OPAQUE.with({ rules: dialect });
   }
+}
+
+/** Only the first of them has been read for what it is. */
+function asScript(statement: Statement): Statement {
+  const asksReadOnly = /READ[ _]ONLY/.test(statement.code);
+  const unknown = { kind: "other", changesState: true, commits: false, effect: undefined } as const;
+  return statement.with({ ...unknown, asksReadOnly });
 }

@@ -7,7 +7,6 @@ import { toSource } from "../script/source.js";
 import { checkRows, runBatch } from "../session/batch.js";
 import { compileForBatch } from "../template/compile.js";
 import { Sql } from "../template/sql.js";
-import { handlesRows } from "../text/statement.js";
 import type { ExecuteResult, QueryOptions, Row } from "../types.js";
 import type { Queryable } from "./queryable.js";
 import {
@@ -34,7 +33,7 @@ export const statementCalls = {
     try {
       const [{ sql, values, transient }, options] = bind(this[DIALECT], ...args);
       const send: Call<{ rows: Row[] }>["send"] = (session, statement, maxRows) =>
-        maxRows === 0 || maxRows === Infinity || !handlesRows(statement)
+        maxRows === 0 || maxRows === Infinity || !statement.handlesRows
           ? session.executor.send(statement, values)
           : session.openCursor(statement, values, maxRows).readAll();
       return (await this[RUN]({ sql, values, transient, obeysMaxRows: true, send }, options)).rows;

@@ -60,10 +60,10 @@ export async function runScript(
 /** A script has no values, so its text goes out as it is, with any `?`. */
 function verbatim(text: string, dialect: Dialect): Statement {
   const known = toStatement(text.slice(0, INSPECTED_LENGTH), dialect, true);
-  const statement = { ...known, text, parameterCount: 0 };
+  const statement = known.with({ text, parameterCount: 0 });
   if (text.length <= INSPECTED_LENGTH) return statement;
   const kind = known.kind === "read" ? "write" : known.kind;
-  return { ...statement, kind, changesState: true, calls: undefined };
+  return statement.with({ kind, changesState: true });
 }
 
 /** Tells a transaction that the script began from the caller's, and from one that nobody asked for. */

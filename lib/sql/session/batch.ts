@@ -2,7 +2,7 @@ import { BatchError, messageOf, SqlError } from "../../errors.js";
 import { ignore } from "../../support/timers.js";
 import type { BatchProgress, Dialect } from "../driver.js";
 import { isConflict, sqlError } from "../errors.js";
-import { handlesRows, type Statement } from "../text/statement.js";
+import type { Statement } from "../text/statement.js";
 import type { ExecuteResult, SqlValue } from "../types.js";
 import { checkCount, checkValues } from "../values/parameters.js";
 import type { Task } from "./call-queue.js";
@@ -24,7 +24,7 @@ export async function runBatch(
   rows: Rows,
   task: Task,
 ): Promise<ExecuteResult> {
-  if (!handlesRows(statement) || statement.commits) {
+  if (!statement.handlesRows || statement.commits) {
     throw sqlError("INVALID_SQL", "a batch can change neither the schema nor its transaction");
   }
   rows.forEach((values, index) => atRow(index, () => checkCount(statement, values)));

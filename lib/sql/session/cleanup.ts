@@ -28,7 +28,7 @@ export class Cleanup {
   }
 
   wipe(session: SqlSession): Done {
-    session.executor.changed = true;
+    session.state.markChanged();
     session.keptCacheSize = undefined;
     return this.#reset(session);
   }
@@ -37,23 +37,24 @@ export class Cleanup {
     const { retagged } = loan;
     // A borrower who set the tag and then failed may not have left the state that it names.
     const tag = retagged && loan.failed ? "" : loan.tag;
-    const { executor } = session;
+    const { state } = session;
     const { resetMode } = this.settings;
     const unaccounted =
-      tag === "" ? executor.changed || pooled.tag !== "" : executor.changed && !retagged;
+      tag === "" ? state.changed || pooled.tag !== "" : state.changed && !retagged;
     const mustReset = resetMode === "auto" ? unaccounted : resetMode === "always";
     if (mustReset) this.settings.onReset();
-    executor.changed = mustReset;
+    if (mustReset) state.markChanged();
+    else state.accept();
     pooled.tag = mustReset ? "" : tag;
     if (pooled.tag !== "") return;
     session.keptCacheSize = undefined;
-    if (mustReset && !session.resettable) pooled.evicted ??= "replaced";
+    if (mustReset && !state.resettable) pooled.evicted ??= "replaced";
     if (pooled.evicted === undefined) return this.#reset(session);
   }
 
   /** Resets a session that has changed. That is not left to a hook, which an override could skip. */
   #reset(session: SqlSession): Done {
-    const { changed } = session.executor;
+    const { changed } = session.state;
     if (!changed && !this.settings.hasReset()) return;
     return runHook(session, async (it) => {
       if (changed) {

@@ -27,7 +27,6 @@ export class Executor {
   /** The latest error of a statement that was not a query. */
   failedWrite: unknown;
   #inFlight = 0;
-  #changed = false;
   #dropped = false;
   /** Why the transaction cannot commit. If `ended`, the server has already rolled all of it back. */
   #failure: { error: unknown; ended: boolean } | undefined;
@@ -55,14 +54,6 @@ export class Executor {
     return this.#inFlight > 1;
   }
 
-  get changed(): boolean {
-    return this.#changed || this.link.stateChanged;
-  }
-
-  set changed(changed: boolean) {
-    this.#changed = this.link.stateChanged = changed;
-  }
-
   /** What an earlier borrower ran is not the next one's doing. */
   lent(): void {
     this.last = undefined;
@@ -79,7 +70,8 @@ export class Executor {
     if (this.loss) throw connectionLost(this.loss.error, false);
     const wasInTransaction = this.link.transaction !== "none";
     if (!wasInTransaction) this.#begunWith = NO_OPTIONS;
-    if (statement.changesState && statement.calls === undefined) this.#changed = true;
+    if (statement.changesState && statement.doubtfulFunctions === undefined)
+      this.link.state.markChanged();
     if (statement.asksReadOnly) this.#noteReadOnly(statement);
     this.current = statement;
     if (statement.text !== "") {
@@ -142,7 +134,7 @@ export class Executor {
       await this.watch(this.#statement("BEGIN"), () => this.link.begin(options));
     } catch (error) {
       // Half of it may have run, and left a setting for the next transaction.
-      this.#changed = true;
+      this.link.state.markChanged();
       throw error;
     }
     this.#begunWith = { isolation, readOnly: options.readOnly };

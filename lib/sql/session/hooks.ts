@@ -62,5 +62,5 @@ export async function runHook(
     await session.enqueue(() => session.executor.commit());
     await session.settle();
   }
-  session.executor.changed = false;
+  session.state.accept();
 }

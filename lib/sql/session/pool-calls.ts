@@ -1,7 +1,7 @@
 import { PoolError } from "../../errors.js";
 import { warnOnce } from "../../support/warn.js";
 import type { PoolCallStyle } from "../driver.js";
-import { handlesRows, type Statement } from "../text/statement.js";
+import type { Statement } from "../text/statement.js";
 import type { Executor } from "./executor.js";
 
 const OWN_STYLE: PoolCallStyle = { holder: "use()", refuses: "nothing" };
@@ -29,7 +29,7 @@ export class PoolCalls {
   check(statement: Statement): void {
     const { kind, effect } = statement;
     if (kind === "begin" && this.style.refuses !== "nothing") throw this.#refusal("");
-    if (!handlesRows(statement) && kind !== "schema") this.#warnOfTransaction();
+    if (!statement.handlesRows && kind !== "schema") this.#warnOfTransaction();
     if (effect === undefined || this.keepsState) return;
     if (effect.refusal !== undefined) throw new PoolError("UNSUPPORTED", effect.refusal);
     warnOnce(

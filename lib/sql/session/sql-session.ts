@@ -6,6 +6,7 @@ import { type Call, DIALECT, RUN } from "../calls/runner.js";
 import type { Dialect, Host, Link } from "../driver.js";
 import { sqlError } from "../errors.js";
 import { queryRules } from "../options.js";
+import type { SessionState } from "../session-state.js";
 import { HARMLESS, type Statement, toStatement } from "../text/statement.js";
 import type { QueryOptions, Session, SqlValue } from "../types.js";
 import { checkCount } from "../values/parameters.js";
@@ -31,8 +32,6 @@ export interface SessionOwner {
 /** A pooled database session. It emits `error` when its connection is lost. */
 export class SqlSession extends EventEmitter implements Session {
   readonly host: Host | undefined;
-  /** Whether an overridden `create` has put in state that a reset would lose. */
-  customised = false;
   /** How long it took to open. */
   loginMs = Infinity;
   /** The borrower's cache size, kept with a tag. */
@@ -66,13 +65,14 @@ export class SqlSession extends EventEmitter implements Session {
   }
 
   get raw(): unknown {
-    this.#executor.changed = this.#rawUsed = true;
+    this.#rawUsed = true;
+    this.state.markChanged();
     this.#restoreRaw ??= this.#executor.link.saveRaw?.();
     return this.#executor.link.raw;
   }
 
-  get resettable(): boolean {
-    return !this.customised && this.#executor.link.resettable;
+  get state(): SessionState {
+    return this.#executor.link.state;
   }
 
   get working(): boolean {

@@ -3,7 +3,7 @@ import { Lru } from "../../support/lru.js";
 import type { Call } from "../calls/runner.js";
 import type { Dialect } from "../driver.js";
 import type { SqlSession } from "../session/sql-session.js";
-import { mayRunTwice } from "../text/plain-read.js";
+import { toStatement } from "../text/statement.js";
 import type { QueryOptions, Session } from "../types.js";
 import { RoundTrip } from "./round-trip.js";
 
@@ -66,18 +66,17 @@ export class QuickReads {
     const { dialect, control, pingTimeoutMs } = this.needs;
     const began = performance.now();
     const result = await session.run(call, "alone", 0, limits);
-    const { changed, link } = session.executor;
+    const { link } = session.executor;
+    const mayRunTwice = (): boolean => toStatement(call.sql, dialect).mayRunTwice;
     // A view may hide a function that changes the session.
-    if (changed) history.state = "never";
+    if (link.state.changed) history.state = "never";
     if (history.state !== "on trial" || !link.pipelines) return result;
 
     if (this.#roundTrip.isQuick(performance.now() - began, session.loginMs)) {
-      // Its text is read only now, since most statements that come once never come again.
-      if (++history.score >= RUNS)
-        history.state = mayRunTwice(call.sql, dialect) ? "quick" : "never";
+      if (++history.score >= RUNS) history.state = mayRunTwice() ? "quick" : "never";
     } else if (control.waiters.size > 0 && this.#roundTrip.isInDoubt) {
       // Sharing would help those who wait, and it may be the network that has become slow.
-      if (mayRunTwice(call.sql, dialect)) await this.#roundTrip.measure(session, pingTimeoutMs);
+      if (mayRunTwice()) await this.#roundTrip.measure(session, pingTimeoutMs);
       else history.state = "never";
     }
     return result;

@@ -5,7 +5,7 @@ import type { ConnectionDefaults, PoolQueryOptions } from "../options.js";
 import { escortOf } from "../calls/escort.js";
 import type { SqlSession } from "../session/sql-session.js";
 import { type Source, traceShared } from "../session/tracing.js";
-import { isShareable } from "../text/plain-read.js";
+import { toStatement } from "../text/statement.js";
 import type { QueryOptions, Session } from "../types.js";
 import { Lane, type LaneNeeds } from "./lane.js";
 import { Member } from "./member.js";
@@ -75,7 +75,7 @@ export class Sharing {
       }
       // Stopping one statement of a group could hit a write, which cannot be sent again.
       const takesAny = sharesAll && tag === "" && defaults.queryTimeoutMs === Infinity;
-      if (takesAny && isShareable(call.sql, dialect)) {
+      if (takesAny && toStatement(call.sql, dialect).isShareable) {
         return { how: "shared", history: undefined, tag };
       }
     }

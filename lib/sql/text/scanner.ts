@@ -39,7 +39,6 @@ export function scan(sql: string, syntax: Syntax): Scan {
       const isOperator = syntax.postgres && sql[start + 1] === "?";
       pieces[pieces.length - 1] += sql.slice(cut, isOperator ? ++token.end - 1 : start);
       cut = token.end;
-      putInCode("?");
       if (isOperator) continue;
       pieces.push("");
       marks.push(start);

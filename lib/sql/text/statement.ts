@@ -1,137 +1,193 @@
 import { Lru } from "../../support/lru.js";
-import type { Dialect, SessionEffect } from "../driver.js";
 import { sqlError } from "../errors.js";
+import { type Kind, kindOf } from "./kind.js";
+import { maskLiterals } from "./mask.js";
+import type { SessionEffect, TextRules } from "./rules.js";
 import { scan } from "./scanner.js";
-
-export type Kind =
-  | "read"
-  | "write"
-  | "schema"
-  | "begin"
-  | "commit"
-  | "rollback"
-  /** SAVEPOINT and RELEASE. */
-  | "savepoint"
-  | "rollbackTo"
-  /** A setting that ends with the transaction. */
-  | "local"
-  | "other";
-
-/** What the pool knows of a statement from its text. */
-export interface Statement {
-  /** The text for the driver, with its placeholders. */
-  readonly text: string;
-  readonly parameterCount: number;
-  /** Whether its author numbered the placeholders, as `$1`. */
-  readonly numbered?: boolean;
-  readonly kind: Kind;
-  /** Whether it may leave something in the session. In doubt, it does. */
-  readonly changesState: boolean;
-  /**
-   * The functions, with commas between them, that are the only reason for `changesState`. It is
-   * then for the link to set `stateChanged`, unless it knows them to be harmless.
-   */
-  readonly calls?: string;
-  /** Whether it asks for a read-only transaction or session. */
-  readonly asksReadOnly: boolean;
-  /** For a text of several statements: whether one of them begins a transaction. */
-  readonly begins?: boolean;
-  /** Whether it commits an open transaction, in so many words or not. */
-  readonly commits: boolean;
-  /** Whether its text is unlikely to come again, so that no cache should keep it. */
-  readonly transient?: boolean;
-  readonly effect?: SessionEffect;
-}
-
-/** Stands for a call that changes nothing, such as a ping. */
-export const HARMLESS: Statement = {
-  text: "",
-  parameterCount: 0,
-  kind: "read",
-  changesState: false,
-  asksReadOnly: false,
-  commits: false,
-};
 
 const CACHED_STATEMENTS = 1000;
 const LONGEST_CACHED = 16_384;
-
-const KINDS: [Kind, RegExp][] = [
-  ["write", /^(INSERT|UPDATE|DELETE|REPLACE|MERGE)\b/],
-  ["read", /^(SELECT|WITH|VALUES|TABLE|SHOW|EXPLAIN|DESCRIBE|DESC)\b/],
-  ["schema", /^(CREATE|ALTER|DROP|TRUNCATE)\b/],
-  // BEGIN also opens a block of procedural code, so only its plain forms count.
-  [
-    "begin",
-    /^(START\s+TRANSACTION\b|BEGIN(\s+(WORK|TRANSACTION|DEFERRED|IMMEDIATE|EXCLUSIVE))*\s*(;?\s*$|(ISOLATION|READ|DEFERRABLE)\b))/,
-  ],
-  ["commit", /^(COMMIT|END)\b(?!\s+PREPARED)/],
-  ["rollbackTo", /^ROLLBACK\s+((WORK|TRANSACTION)\s+)?TO\b/],
-  ["rollback", /^(ROLLBACK|ABORT)\b(?!\s+PREPARED)/],
-  ["savepoint", /^(SAVEPOINT|RELEASE)\b/],
-];
-const LOCAL_SETTING = /^SET\s+(LOCAL|TRANSACTION|CONSTRAINTS)\b/;
-const WRITE_INSIDE =
-  /\b(INSERT\s+INTO|MERGE\s+INTO|DELETE|INTO|UPDATE(?<!\b(FOR|KEY)\s+UPDATE)|^EXPLAIN .*\b(CREATE|REFRESH))\b/;
+/** With room for the mark of a cut. */
+const LONGEST_SHOWN = 298;
 
 const NUMBERED = /(?<![\w$\u0080-\uffff])\$(\d+)/g;
 /** In these, `$1` is an argument of what they define. */
 const DEFINES_ARGUMENTS = /^(PREPARE|CREATE (OR REPLACE )?(FUNCTION|PROCEDURE))\b/;
 /** A `?` with no operand on one side, which no JSON operator could be. */
 const PLAINLY_A_PLACEHOLDER = /[,(=<>] ?\?(?![-|])|\? ?(::|[,)]|$)/;
-
 const FOLDS_TO_ASCII = /[ßıſ\ufb00-\ufb06]/;
+/** For the text with its literals, which may name a setting. */
+const SEES_TRANSACTION =
+  /(transaction|tx)_(read_only|isolation)|in_transaction|pg_settings|session_variables|\bSHOW\s+ALL|current_setting\s*\(\s*[^'\s]/i;
 
-const caches = new WeakMap<Dialect, Lru<Statement>>();
+/** What a caller may know better than the text tells. */
+type Corrections = Partial<
+  Pick<
+    Statement,
+    | "text"
+    | "rules"
+    | "parameterCount"
+    | "kind"
+    | "changesState"
+    | "asksReadOnly"
+    | "commits"
+    | "effect"
+  >
+>;
 
-export function toStatement(sql: string, dialect: Dialect, transient = false): Statement {
-  if (transient) return { ...analyse(sql, dialect), transient };
-  let cache = caches.get(dialect);
-  if (cache === undefined) caches.set(dialect, (cache = new Lru()));
-  let statement = cache.get(sql);
-  if (statement !== undefined) return statement;
-  statement = analyse(sql, dialect);
-  if (sql.length <= LONGEST_CACHED) {
+/** All that the pool knows of a statement from its text, which is read once. */
+export class Statement {
+  /** The text for the driver, with its placeholders. */
+  readonly text: string;
+  /** The text around each `?`. */
+  readonly pieces: readonly string[];
+  /** The form to match keywords in, as `scan` gives it, from its first word on. */
+  readonly code: string;
+  readonly parameterCount: number;
+  /** Whether its placeholders are written `$1`, `$2`. */
+  readonly numbered: boolean;
+  readonly kind: Kind;
+  /** Whether it may leave something in the session. In doubt, it does. */
+  readonly changesState: boolean;
+  /**
+   * The functions, with commas between them, that are the only reason for `changesState`. It is
+   * then for the link to mark the session as changed, unless it knows them to be harmless.
+   */
+  readonly doubtfulFunctions: string | undefined;
+  /** Whether it asks for a read-only transaction or session. */
+  readonly asksReadOnly: boolean;
+  /** Whether it commits an open transaction, in so many words or not. */
+  readonly commits: boolean;
+  readonly effect: SessionEffect | undefined;
+  private derived: Map<unknown, unknown> | undefined;
+
+  /** @param transient - Whether its text is unlikely to come again, so that no cache should keep it. */
+  constructor(
+    sql: string,
+    readonly rules: TextRules,
+    readonly transient = false,
+  ) {
+    const { pieces, code: whole } = scan(sql, rules.syntax);
+    const code = whole.replace(/^[ (]+/, "");
+    const kind = kindOf(code, rules.syntax);
+    const numbered = rules.syntax.postgres ? highestNumber(code) : 0;
+    const inspected = kind === "read" || kind === "write" || kind === "schema";
+    const leavesState = inspected && rules.leavesState(code);
+    // Beyond ASCII, upper case can turn one name into another.
+    const mayBeHarmless = leavesState && kind !== "schema" && !FOLDS_TO_ASCII.test(sql);
+    this.text = pieces.reduce(
+      (text, piece, i) => text + (numbered ? "?" : rules.placeholder(i)) + piece,
+    );
+    this.pieces = pieces;
+    this.code = code;
+    this.parameterCount = numbered || pieces.length - 1;
+    this.numbered = numbered > 0;
+    this.kind = kind;
+    this.changesState = kind === "other" || leavesState;
+    this.doubtfulFunctions = mayBeHarmless ? rules.doubtfulFunctions?.(code) : undefined;
+    this.asksReadOnly = !inspected && /READ[ _]ONLY/.test(code);
+    this.commits = kind === "commit" || !!rules.commitsImplicitly?.test(code);
+    this.effect = rules.sessionEffect?.(code);
+  }
+
+  /** Whether it may read or write rows, as a change of schema or transaction control does not. */
+  get handlesRows(): boolean {
+    return this.kind === "read" || this.kind === "write" || this.kind === "other";
+  }
+
+  /** Whether a `;` has more after it. */
+  get holdsSeveral(): boolean {
+    return this.derive(holdsSeveral);
+  }
+
+  /** Whether it, or one of the several that it holds, begins a transaction. */
+  get begins(): boolean {
+    return (
+      this.kind === "begin" ||
+      (this.holdsSeveral && /(^|; ?)(BEGIN|START TRANSACTION)\b/.test(this.code))
+    );
+  }
+
+  /** Whether it may call a stored function, whose changes of state a server does not always flag. */
+  get callsRoutine(): boolean {
+    return this.derive(callsRoutine);
+  }
+
+  /** Whether it can run beside other callers' statements on one connection. */
+  get isShareable(): boolean {
+    const { kind, changesState } = this;
+    return (kind === "read" || kind === "write") && !changesState && !this.callsRoutine;
+  }
+
+  /** Whether it only reads, so that it may run on any session, or on a replica. */
+  get isPlainRead(): boolean {
+    return this.derive(isPlainRead);
+  }
+
+  /** Whether it gives the same in the read-only transaction in which it would be sent again. */
+  get mayRunTwice(): boolean {
+    return this.isPlainRead && !SEES_TRANSACTION.test(this.text);
+  }
+
+  /** Its start, with no value in it, as errors and the monitor show it. */
+  get masked(): string {
+    return this.derive(masked);
+  }
+
+  /** Gives what `find` makes of it, and calls `find` only the first time. */
+  derive<T>(find: (statement: Statement) => T): T {
+    const derived = (this.derived ??= new Map());
+    if (!derived.has(find)) derived.set(find, find(this));
+    return derived.get(find) as T;
+  }
+
+  /** A copy that differs. A word on `changesState` settles any doubt about its functions. */
+  with(corrections: Corrections): Statement {
+    const settled = corrections.changesState !== undefined && { doubtfulFunctions: undefined };
+    const copy = Object.create(Statement.prototype) as Statement;
+    return Object.assign(copy, this, corrections, settled, { derived: undefined });
+  }
+}
+
+const NO_RULES: TextRules = { syntax: {}, placeholder: () => "?", leavesState: () => false };
+
+/** Stands for a call of which nothing is known. */
+export const OPAQUE = new Statement("", NO_RULES);
+/** Stands for a call that changes nothing, such as a ping. */
+export const HARMLESS = OPAQUE.with({ kind: "read", changesState: false });
+
+const caches = new WeakMap<TextRules, Lru<Statement>>();
+
+/** Reads a statement, unless it has been read lately. */
+export function toStatement(sql: string, rules: TextRules, transient = false): Statement {
+  let cache = caches.get(rules);
+  if (cache === undefined) caches.set(rules, (cache = new Lru()));
+  const known = transient ? undefined : cache.get(sql);
+  if (known !== undefined) return known;
+  if (typeof sql !== "string") throw sqlError("INVALID_SQL", "the SQL must be a string");
+  const statement = new Statement(sql, rules, transient);
+  if (statement.code === "") throw sqlError("INVALID_SQL", "the SQL is empty");
+  if (!transient && sql.length <= LONGEST_CACHED) {
     cache.set(sql, statement);
     cache.trim(CACHED_STATEMENTS);
   }
   return statement;
 }
 
-/** Whether it can run beside other callers' statements on one connection. */
-export function isSelfContained({ kind, changesState }: Statement): boolean {
-  return (kind === "read" || kind === "write") && !changesState;
+function holdsSeveral({ code }: Statement): boolean {
+  return /; ?[^ ;]/.test(code);
 }
 
-/** Whether it may read or write rows, as a change of schema or transaction control does not. */
-export function handlesRows({ kind }: Statement): boolean {
-  return kind === "read" || kind === "write" || kind === "other";
+function callsRoutine({ code, rules }: Statement): boolean {
+  return !!rules.mayCallRoutine?.(code);
 }
 
-function analyse(sql: string, dialect: Dialect): Statement {
-  if (typeof sql !== "string") throw sqlError("INVALID_SQL", "the SQL must be a string");
-  const { pieces, code: spaced } = scan(sql, dialect.syntax);
-  const code = spaced.replace(/^[ (]+/, "");
-  if (code === "") throw sqlError("INVALID_SQL", "the SQL is empty");
-  const kind = kindOf(code, dialect);
-  const numbered = dialect.syntax.postgres ? highestNumber(code) : 0;
-  const inspected = kind === "read" || kind === "write" || kind === "schema";
-  const leavesState = inspected && dialect.leavesState(code);
-  // Beyond ASCII, upper case can turn one name into another.
-  const mayBeHarmless = leavesState && kind !== "schema" && !FOLDS_TO_ASCII.test(sql);
-  return {
-    text: pieces.reduce(
-      (text, piece, i) => text + (numbered ? "?" : dialect.placeholder(i)) + piece,
-    ),
-    parameterCount: numbered || pieces.length - 1,
-    numbered: numbered > 0,
-    kind,
-    changesState: kind === "other" || leavesState,
-    calls: mayBeHarmless ? dialect.doubtfulCalls?.(code) : undefined,
-    asksReadOnly: !inspected && /READ[ _]ONLY/.test(code),
-    commits: kind === "commit" || !!dialect.commitsImplicitly?.test(code),
-    effect: dialect.sessionEffect?.(code),
-  };
+function isPlainRead({ kind, isShareable, code, rules }: Statement): boolean {
+  return kind === "read" && isShareable && !!rules.isRepeatable?.(code);
+}
+
+function masked({ text, rules }: Statement): string {
+  return maskLiterals(text, rules.syntax, LONGEST_SHOWN);
 }
 
 /** Of PostgreSQL's own placeholders, `$1` and so on. Beside them, a `?` is an operator. */
@@ -144,11 +200,4 @@ function highestNumber(code: string): number {
     "INVALID_SQL",
     "a statement cannot mix $1 with ?. Write every placeholder one way.",
   );
-}
-
-function kindOf(code: string, { syntax }: Dialect): Kind {
-  // On MySQL, LOCAL means SESSION, and SET TRANSACTION waits for the next transaction.
-  if (!syntax.mysql && LOCAL_SETTING.test(code)) return "local";
-  const kind = KINDS.find(([, pattern]) => pattern.test(code))?.[0] ?? "other";
-  return kind === "read" && WRITE_INSIDE.test(code) ? "write" : kind;
 }

@@ -45,10 +45,10 @@ test("an IMMUTABLE function neither marks the session nor clears an earlier mark
   const link = await openLink(it.db.url);
   await link.openCursor(toStatement("SELECT pure()", link.dialect), []).read(2);
   await link.sql("SELECT public.PURE(), ss()");
-  expect(link.stateChanged).toBe(false);
+  expect(link.state.changed).toBe(false);
   await link.sql("SELECT leaves()");
   await link.sql("SELECT ss()");
-  expect(link.stateChanged).toBe(true);
+  expect(link.state.changed).toBe(true);
 });
 
 test("a function that another session makes volatile is noticed after a second", async () => {
@@ -77,6 +77,6 @@ test("where the catalog may not be read, a call runs once and counts as a change
     CREATE TABLE calls (t text); GRANT ALL ON calls TO PUBLIC`);
   const link = await openLink(it.db.url, { proxy: "pg_monitor" });
   await link.sql("INSERT INTO calls VALUES (pure())");
-  expect(link.stateChanged).toBe(true);
+  expect(link.state.changed).toBe(true);
   expect(await it.db.admin("SELECT t FROM calls")).toEqual([{ t: "pure" }]);
 });

@@ -1,6 +1,7 @@
 import { onTestFinished, vi } from "vitest";
 import { ConnectionUrl, SqlError, SqlPool, type SqlPoolOptions } from "grabpool";
 import { dialect } from "../../../lib/databases/postgres/dialect.js";
+import { SessionState } from "../../../lib/sql/session-state.js";
 import { pass, sleep, times, track } from "../../pool/fakes.js";
 
 /** A statement takes as many milliseconds as its value says, and answers with its session's tag. */
@@ -11,8 +12,7 @@ const WRITERS = [2, 2000];
 class FakeLink {
   dialect = dialect;
   transaction = "none";
-  resettable = true;
-  stateChanged = false;
+  state = new SessionState(() => true);
   tag = "";
   busy = false;
   /** Added to each ping and timed statement that starts from now on. */
@@ -36,7 +36,7 @@ class FakeLink {
       if (this.#dead) throw new Error("the socket closed");
       this.ran.push(text);
       if (text.startsWith("SET")) this.tag = value;
-      if (text.includes("stateful_view")) this.stateChanged = true;
+      if (text.includes("stateful_view")) this.state.markChanged();
       this.busy = true;
       await new Promise<void>((resolve, reject) => {
         this.#stop = reject;

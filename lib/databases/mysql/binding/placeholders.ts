@@ -1,5 +1,5 @@
-import { scan } from "../../../sql/text/scanner.js";
-import type { Syntax } from "../../../sql/text/tokenizer.js";
+import { isDeepStrictEqual } from "node:util";
+import { type Scan, scan } from "../../../sql/text/scanner.js";
 import type { Statement } from "../../../sql/text/statement.js";
 
 /** Where a `?` stands, as far as that decides how its value can be sent. */
@@ -24,8 +24,8 @@ export interface Placeholders {
   readonly positions: readonly Position[];
   /** Whether every server and `sql_mode` finds them in the same places, with no quote left open. */
   readonly certain: boolean;
-  /** Whether it has a `;` that is not the last of its text. */
-  readonly holdsSeveral: boolean;
+  /** Whether `pieces` still have a `;`, which would end a statement. */
+  readonly hasSemicolon: boolean;
   readonly isCall: boolean;
   readonly readsVariable: boolean;
   /** Whether it joins rows whose columns may differ in type, in a table made for the occasion. */
@@ -63,12 +63,8 @@ interface Level {
   commas: number;
 }
 
-const known = new WeakMap<Statement, Placeholders>();
-
-export function placeholdersOf(statement: Statement, syntax: Syntax): Placeholders {
-  let placeholders = known.get(statement);
-  if (placeholders === undefined) known.set(statement, (placeholders = read(statement, syntax)));
-  return placeholders;
+export function placeholdersOf(statement: Statement): Placeholders {
+  return statement.derive(read);
 }
 
 export function isDirect(position: Position | undefined): boolean {
@@ -79,19 +75,21 @@ export function onlySetsVariables(text: string): boolean {
   return ONLY_SETS_VARIABLES.test(text);
 }
 
-function read(statement: Statement, syntax: Syntax): Placeholders {
-  const text = statement.text.replace(/;\s*$/, "");
-  const { pieces, marks, code } = scan(text, syntax);
+function read(statement: Statement): Placeholders {
+  const { text, code, rules } = statement;
+  const pieces = statement.pieces.with(-1, statement.pieces.at(-1)!.replace(/;\s*$/, ""));
   const tokens: string[] = code.match(TOKEN) ?? [];
-  const agrees = (backslashIn: string): boolean =>
-    String(scan(`${text}\n?`, { ...syntax, backslashIn }).marks) ===
-    String([...marks, text.length + 1]);
-  const readings = text.includes("\\") ? BACKSLASH_READINGS : [""];
+  // Each reading must find these pieces, and then a further placeholder that nothing has swallowed.
+  const probe = (backslashIn: string): Scan =>
+    scan(`${pieces.join("?")}\n?`, { ...rules.syntax, backslashIn });
+  const readings = (text.includes("\\") ? BACKSLASH_READINGS : [""]).map(probe);
+  const expected = [...pieces.with(-1, `${pieces.at(-1)}\n`), ""];
   return {
     pieces,
     positions: positionsIn(tokens),
-    certain: !CODE_COMMENT.test(text) && readings.every(agrees),
-    holdsSeveral: tokens.includes(";"),
+    certain:
+      !CODE_COMMENT.test(text) && readings.every((it) => isDeepStrictEqual(it.pieces, expected)),
+    hasSemicolon: readings[0]!.code.includes(";"),
     isCall: tokens[0] === "CALL",
     readsVariable: VARIABLE.test(code) && !onlySetsVariables(code),
     hasSubquery: /\(\s*SELECT\b/.test(code),

@@ -14,27 +14,22 @@ const REMEMBERED = 200;
 export class ImmutableFunctions {
   /** By the names that a statement calls. */
   readonly #answers = new Lru<{ immutable: boolean; expires: number }>(MOST_PREPARED_WEIGHT);
-  readonly #harmless = new WeakMap<Statement, Statement>();
   #refused = false;
 
   /** Whether the catalog has to be asked about this statement. */
-  isDue({ calls }: Statement): boolean {
+  isDue({ doubtfulFunctions: calls }: Statement): boolean {
     return calls !== undefined && !this.#refused && this.#answer(calls) === undefined;
   }
 
   /** The statement as one that changes no state, if that is known. */
   judge(statement: Statement): Statement {
-    if (statement.calls === undefined || !this.#answer(statement.calls)) return statement;
-    let harmless = this.#harmless.get(statement);
-    if (harmless === undefined) {
-      harmless = { ...statement, changesState: false, calls: undefined };
-      this.#harmless.set(statement, harmless);
-    }
-    return harmless;
+    if (statement.doubtfulFunctions === undefined || !this.#answer(statement.doubtfulFunctions))
+      return statement;
+    return statement.derive(asHarmless);
   }
 
   /** `onImmutable` is called if they all are. */
-  question({ calls }: Statement, onImmutable?: () => void): Question {
+  question({ doubtfulFunctions: calls }: Statement, onImmutable?: () => void): Question {
     const expires = performance.now() + LIFETIME_MS;
     return {
       write(writer) {
@@ -59,4 +54,8 @@ export class ImmutableFunctions {
     const answer = this.#answers.get(calls);
     return answer && performance.now() < answer.expires ? answer.immutable : undefined;
   }
+}
+
+function asHarmless(statement: Statement): Statement {
+  return statement.with({ changesState: false });
 }

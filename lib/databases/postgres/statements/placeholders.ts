@@ -1,5 +1,3 @@
-import { scan } from "../../../sql/text/scanner.js";
-import type { Syntax } from "../../../sql/text/tokenizer.js";
 import type { Statement } from "../../../sql/text/statement.js";
 
 /** What the text around a placeholder tells of its type. */
@@ -19,18 +17,16 @@ const QUANTIFIER = /\b(ANY|ALL|SOME) ?\($/;
 
 const UNUSED: Placeholder = { cast: false, operand: false, array: false };
 const NONE: readonly Placeholder[] = [];
-const known = new WeakMap<Statement, readonly Placeholder[]>();
 
 /** By number. One that stands in several places counts as the least safe of them. */
-export function placeholdersOf(statement: Statement, syntax: Syntax): readonly Placeholder[] {
-  if (statement.parameterCount === 0) return NONE;
-  let placeholders = known.get(statement);
-  if (placeholders === undefined) known.set(statement, (placeholders = read(statement, syntax)));
-  return placeholders;
+export function placeholdersOf(statement: Statement): readonly Placeholder[] {
+  return statement.parameterCount === 0 ? NONE : statement.derive(read);
 }
 
-function read({ text, parameterCount }: Statement, syntax: Syntax): Placeholder[] {
-  const pieces = scan(text, syntax).code.replace(/\s+/g, " ").split(NUMBERED);
+function read({ code, numbered, parameterCount }: Statement): Placeholder[] {
+  let count = 0;
+  const toNumber = (mark: string): string => (mark === "?" && !numbered ? ` $${++count} ` : "?");
+  const pieces = code.replace(/ ?(\?\??) ?/g, (_, mark: string) => toNumber(mark)).split(NUMBERED);
   const found: Placeholder[] = [];
   for (let at = 1; at < pieces.length; at += 2) {
     const [before, after] = [pieces[at - 1]!.slice(-8), pieces[at + 1]!];

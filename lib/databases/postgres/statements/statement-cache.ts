@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { isSelfContained, type Statement } from "../../../sql/text/statement.js";
+import type { Statement } from "../../../sql/text/statement.js";
 import type { SqlValue } from "../../../sql/types.js";
 import { Lru, MOST_PREPARED_WEIGHT, preparedWeight } from "../../../support/lru.js";
 import type { Writer } from "../protocol/writer.js";
@@ -45,7 +45,7 @@ export class Statements {
 
   /** Outside a transaction: the statement's entry, new if need be, if these values may use one. */
   obtain(statement: Statement, values: readonly SqlValue[]): Prepared | undefined {
-    if (this.size === 0 || !this.named() || statement.transient || !isSelfContained(statement))
+    if (this.size === 0 || !this.named() || statement.transient || !statement.isShareable)
       return undefined;
     const { text } = statement;
     const now = performance.now();
@@ -67,7 +67,7 @@ export class Statements {
    */
   repeat(statement: Statement): Prepared | undefined {
     const { text } = statement;
-    if (this.size === 0 || !isSelfContained(statement)) this.#latest = undefined;
+    if (this.size === 0 || !statement.isShareable) this.#latest = undefined;
     else if (this.#latest?.text !== text) {
       const prepared = { name: "", expires: Infinity, sent: false };
       this.#latest = NEVER_KEPT.test(text) ? undefined : { text, prepared };

@@ -1,5 +1,5 @@
 import { sqlError } from "../../../sql/errors.js";
-import type { Kind } from "../../../sql/text/statement.js";
+import type { Kind } from "../../../sql/text/kind.js";
 import { type Setting, toSetting } from "../pragmas.js";
 import type { Stored } from "../protocol.js";
 import { isBuiltIn } from "./binding.js";

@@ -11,10 +11,11 @@ import {
 import type { OnSent } from "../../../databases/mysql/sender.js";
 import { isError } from "../../../errors.js";
 import type { Dialect } from "../../../sql/driver.js";
+import type { Statement } from "../../../sql/text/statement.js";
 import { currentContext } from "../../../support/context.js";
 import { contained } from "../../../support/detach.js";
 import { copyError } from "../../stand-in/errors.js";
-import { classify, type Script } from "../../stand-in/script.js";
+import { classify } from "../../stand-in/script.js";
 import { callBack, emitSafely, hearErrors } from "../../stand-in/user-code.js";
 import { toMysql2Error } from "../errors.js";
 import type { ConnectionConfig } from "../options.js";
@@ -73,7 +74,11 @@ export class Command {
   constructor(start: Start, ...[sql, values, callback]: Arguments) {
     const made = isQuery(sql) ? sql : undefined;
     if (made) {
-      [sql, values, callback] = [{ ...optionsOf(made), sql: made.sql }, made.values, made.onResult];
+      [sql, values, callback] = [
+        { ...optionsOf(made), sql: made.sql },
+        made.values,
+        made.onResult as Callback | undefined,
+      ];
     }
     if (typeof values === "function") [values, callback] = [undefined, values as Callback];
     if (typeof sql === "object") {
@@ -128,7 +133,7 @@ export class Command {
     return this.#start === asQuery ? this.#format(client, false) : this.sql;
   }
 
-  statement(client: Client, dialect: Dialect): Script {
+  statement(client: Client, dialect: Dialect): Statement {
     const statement = classify(this.sql, dialect);
     const handlesData = statement.kind === "read" || statement.kind === "write";
     // Text with placeholders is read once and cached, but `raw` and `queryFormat` can add code.

@@ -4,19 +4,19 @@ import type { OnSent } from "../../../databases/mysql/sender.js";
 import { SqlError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
-import type { Script } from "../../stand-in/script.js";
+import type { Statement } from "../../../sql/text/statement.js";
 import type { ConnectionConfig } from "../options.js";
 import type { Command, Reply } from "./command.js";
 
 /** Makes a call on mysql2's own client, so that the executor and the link learn what it did. */
 export function send<T>(
   executor: Executor,
-  statement: Script,
+  statement: Statement,
   work: (onSent: OnSent) => Promise<T>,
 ): Promise<T> {
   const link = executor.link as MySqlLink;
   const sending = executor.watch(statement, () => link.follow(statement, work));
-  if (!statement.begins) return sending;
+  if (!statement.holdsSeveral || !statement.begins) return sending;
   return sending.catch((error: unknown) => {
     // The executor never saw this transaction: one call began it and lost it.
     if (error instanceof SqlError && link.dialect.isRetryable(error)) {

@@ -123,6 +123,6 @@ export class Borrowed extends SessionView {
 
   #forgetState(): void {
     this.tag = "";
-    this.#session.executor.changed = true;
+    this.#session.state.markChanged();
   }
 }

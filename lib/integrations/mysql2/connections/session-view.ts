@@ -11,10 +11,9 @@ import type { OnSent } from "../../../databases/mysql/sender.js";
 import { PoolError } from "../../../errors.js";
 import type { Executor } from "../../../sql/session/executor.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
-import { HARMLESS, type Statement } from "../../../sql/text/statement.js";
+import { HARMLESS, OPAQUE, type Statement } from "../../../sql/text/statement.js";
 import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
-import { OPAQUE, type Script } from "../../stand-in/script.js";
 import { callBack, emitSafely, warnUnheard } from "../../stand-in/user-code.js";
 import {
   type Arguments,
@@ -143,7 +142,7 @@ export abstract class SessionView extends EventEmitter {
   prepare(given: string | QueryOptions, callback?: Callback): void {
     const options = typeof given === "string" ? { sql: given } : { ...given, sql: given.sql };
     this.#call(callback, async () => {
-      const prepared = await this.#send({ ...HARMLESS, changesState: true }, () =>
+      const prepared = await this.#send(HARMLESS.with({ changesState: true }), () =>
         call<PrepareStatementInfo>((done) => this.#client.prepare(options as never, done)),
       );
       const start: Start = (_client, given, values = (given as QueryOptions).values, done) =>
@@ -262,7 +261,7 @@ export abstract class SessionView extends EventEmitter {
     );
   }
 
-  #send<T>(statement: Script, work: (onSent: OnSent) => Promise<T>): Promise<T> {
+  #send<T>(statement: Statement, work: (onSent: OnSent) => Promise<T>): Promise<T> {
     return send(this.#session.executor, statement, work);
   }
 }

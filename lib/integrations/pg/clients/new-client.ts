@@ -1,6 +1,5 @@
 import type { Client } from "../../../databases/postgres/internals.js";
 import type { SqlSession } from "../../../sql/session/sql-session.js";
-import { scan } from "../../../sql/text/scanner.js";
 import { nameAs } from "../../stand-in/class-name.js";
 import { SetUp } from "../../stand-in/set-up.js";
 import type { Arguments, Command } from "../command.js";
@@ -45,8 +44,8 @@ export class NewClient extends ClientView {
     for (const { unheard } of this.#promises.splice(0)) if (unheard) throw unheard.error;
     this.#added = Reflect.ownKeys(this).filter((key) => !this.#builtIn.includes(key));
     const { settings } = this.#setUp;
-    // A session that counts as changed here is replaced wherever another would be reset.
-    this.#session.executor.changed = settings === undefined;
+    if (settings === undefined) this.#session.state.markBeyondReset();
+    this.#session.state.accept();
     if (!settings?.length) return;
     const sender = this.#sender;
     const repeat = async (): Promise<void> => {
@@ -100,12 +99,11 @@ export class NewClient extends ClientView {
         const { dialect } = sender.link;
         sender.recall(command);
         const statement = command.statement(dialect);
-        const { code } = scan(command.text, dialect.syntax);
         // In a transaction, a setting may yet be rolled back.
         const isSetting =
           !command.submittable &&
           sender.link.transaction === "none" &&
-          code.split(";").every((it) => SETTING.test(it));
+          statement.code.split(";").every((it) => SETTING.test(it));
         if (!statement.changesState) this.#setUp.repeatable();
         const result = await sender.send(command, statement, task, command.callback);
         if (statement.changesState && isSetting) this.#setUp.repeatable(command);
