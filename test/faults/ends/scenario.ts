@@ -6,8 +6,8 @@ import { until } from "../../support/until.js";
 import type { Stage } from "./stages.js";
 import { type Subject, type Turn, WRITTEN } from "./subjects.js";
 
-/** The lock is asked for, all work begins, and all ends arrive within these times. */
-const [LOCK_MS, WORK_MS, ENDS_MS] = [30, 100, 180];
+/** When, in ms, the lock is asked for, work begins, and ends arrive. Most closes find work under way. */
+const SPANS = { lock: [0, 20], work: [10, 90], end: [0, 180], close: [50, 180] } as const;
 const WARM_UP_MS = 600;
 /** Only a fault ever waits this out. */
 const PATIENCE_MS = 25_000;
@@ -39,7 +39,7 @@ export class Scenario {
   ) {
     this.#random = seeded(seed, "plan");
     const options = {
-      max: this.#pick([1, 2, 2, 3, 3]),
+      max: this.#pick([1, 2, 2, 2, 3, 3, 4, 4]),
       pipelining: this.#pick([undefined, undefined, true]),
       reclaimAfterMs: this.#pick([Infinity, Infinity, 20 + this.#random(80)]),
       queryTimeoutMs: [40, 120][seeded(seed, "limit")(8)] ?? Infinity,
@@ -99,12 +99,12 @@ export class Scenario {
   /** Each scenario has only some kinds, since all together would keep each other from their corners. */
   #planWork() {
     const { works } = this.#subject;
-    const variety = this.#pick([0, 1, 1, 2]);
+    const variety = this.#pick([0, 0, 1, 1, 2]);
     const others = Object.entries(works).filter(() => this.#random(3) < variety);
     const reads = ["reads", (turn: Turn) => this.#readMany(turn)] as const;
-    return Array.from({ length: this.#pick([2, 4, 8, 16]) }, (_, index) => {
+    return Array.from({ length: this.#pick([1, 2, 4, 8, 16]) }, (_, index) => {
       const [name, work] = this.#pick([reads, ...others]);
-      return this.#at(WORK_MS, name, () => this.#begin(name, () => work(this.#turn(index))));
+      return this.#at("work", name, () => this.#begin(name, () => work(this.#turn(index))));
     });
   }
 
@@ -120,13 +120,13 @@ export class Scenario {
 
   #lock() {
     const { admin, lock, unlock } = this.stage;
-    const heldMs = this.#pick([0, 30, 100, 250, 250]);
+    const heldMs = this.#pick([0, 80, 250, 250, 250]);
     const hold = async () => {
       for (const sql of lock) await admin(sql);
       await sleep(heldMs);
       await admin(unlock);
     };
-    return this.#at(LOCK_MS, `lock for ${heldMs} ms`, hold);
+    return this.#at("lock", `lock for ${heldMs} ms`, hold);
   }
 
   #planEnds() {
@@ -146,13 +146,13 @@ export class Scenario {
     });
     const planned = Array.from({ length: this.#random(7) }, () => {
       const [[name, end], choice] = [this.#pick(ends), this.#random(1000)];
-      return this.#at(ENDS_MS, name, () => this.#begin(name, () => end(choice)));
+      return this.#at("end", name, () => this.#begin(name, () => end(choice)));
     });
-    for (let closes = this.#pick([0, 0, 1, 1, 2]); closes > 0; closes--) {
+    for (let closes = this.#pick([0, 1, 1, 2]); closes > 0; closes--) {
       const graceMs = this.#pick([0, 1, 10, 50, 50, Infinity]);
       const close = () => ((this.#closed = true), pool.close({ graceMs }));
       planned.push(
-        this.#at(ENDS_MS, `close({ graceMs: ${graceMs} })`, () => this.#begin("close", close)),
+        this.#at("close", `close({ graceMs: ${graceMs} })`, () => this.#begin("close", close)),
       );
     }
     return planned;
@@ -209,8 +209,9 @@ export class Scenario {
       .finally(() => this.#pending.delete(label));
   }
 
-  async #at(spanMs: number, name: string, act: () => unknown) {
-    const ms = this.#random(spanMs);
+  async #at(span: keyof typeof SPANS, name: string, act: () => unknown) {
+    const [from, to] = SPANS[span];
+    const ms = from + this.#random(to - from);
     await sleep(ms);
     this.log.push(`${ms} ms: ${name}`);
     await act();
