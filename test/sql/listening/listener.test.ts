@@ -2,6 +2,7 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { ConnectionUrl, type Session, SqlPool, type SqlPoolOptions } from "grabpool";
 import { dialect } from "../../../lib/databases/postgres/dialect.js";
 import type { ConnectRequest, Link } from "../../../lib/sql/driver.js";
+import { SessionState } from "../../../lib/sql/session-state.js";
 
 const LOGIN_MS = 10;
 const COMMAND_MS = 2;
@@ -11,6 +12,7 @@ const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 class FakeLink {
   readonly listening = new Set<string>();
   readonly transaction = "none";
+  readonly state = new SessionState(() => true);
   open = true;
   silent = false;
   receive = (_channel: string, _payload: string) => {};
