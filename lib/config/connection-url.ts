@@ -1,25 +1,22 @@
 import { posix } from "node:path";
 import { inspect } from "node:util";
 import { isRecord } from "../support/objects.js";
-import {
-  decode,
-  invalidUrl,
-  parseUrl,
-  restating,
-  type UrlParts,
-  withOneHost,
-} from "./parse-url.js";
-import { type ConnectionSettings, partsOf } from "./settings-object.js";
+import { addressOf, DEFAULT_PORTS, type Host } from "./hosts.js";
+import type { ConnectionSettings } from "./settings-object.js";
+import type { Settings } from "./settings.js";
+import { A_URL, invalidIn } from "./source.js";
+import { readObject } from "./sources/object.js";
+import { decode, readUrl } from "./sources/url.js";
 
 /**
- * The same URL, for one of its hosts.
+ * The record that a URL shows.
  * @internal
  */
-export let withHost: (url: ConnectionUrl, host: ConnectionUrl["hosts"][number]) => ConnectionUrl;
+export let settingsOf: (url: ConnectionUrl) => Settings;
 
-/** Parts that need no reading, on their way through the constructor. */
-class Parsed {
-  constructor(readonly parts: UrlParts) {}
+/** Settings on their way through the constructor, which no user can pass for an object. */
+class AlreadyRead {
+  constructor(readonly settings: Settings) {}
 }
 
 /**
@@ -55,43 +52,46 @@ export class ConnectionUrl {
   /** The parameters' names, in order, each once. */
   readonly parameterNames: readonly string[];
 
-  readonly #parts: UrlParts;
+  readonly #settings: Settings;
 
   /**
    * Reads a URL's text, or makes the URL that a settings object stands for.
    * @throws `PoolError`: `UNSUPPORTED` for an unknown scheme, else `INVALID_CONFIG`.
    */
   constructor(text: string | ConnectionSettings) {
-    const parts = (this.#parts = read(text));
-    this.protocol = parts.protocol;
-    this.user = parts.user ?? this.getParameter("user");
-    this.host = parts.hosts[0]?.host;
-    this.port = parts.port;
-    this.hosts = parts.hosts;
-    this.path = parts.path;
-    this.queryString = parts.printableQuery;
-    this.parameterNames = Object.freeze([...new Set(parts.parameters.map(([name]) => name))]);
+    this.#settings = read(text);
+    const { type, protocol, user, hosts, path, parameters, printed } = this.#settings;
+    const [first] = hosts.value;
+    this.protocol = protocol.value;
+    this.user = user ?? this.getParameter("user");
+    this.host = first?.host;
+    this.port = type === "sqlite" ? undefined : (first?.port ?? DEFAULT_PORTS[type]);
+    this.hosts = Object.freeze(hosts.value.map((host) => Object.freeze(host)));
+    this.path = path.value;
+    this.queryString = printed.query;
+    this.parameterNames = Object.freeze([...new Set(parameters.map(({ name }) => name))]);
     Object.freeze(this);
   }
 
   /** The password before the `@`, or else the `password` parameter. */
   get password(): string | undefined {
-    return this.#parts.password ?? this.getParameter("password");
+    return this.#settings.password ?? this.getParameter("password");
   }
 
   /** The decoded value of the first parameter of this name. Names are case-sensitive. */
   getParameter(name: string): string | undefined {
-    return this.#parts.parameters.find(([candidate]) => candidate === name)?.[1];
+    return this.#settings.parameters.find((it) => it.name === name)?.value;
   }
 
   /** The decoded values of every parameter of this name, in order. */
   getParameters(name: string): string[] {
-    return this.#parts.parameters.filter(([other]) => other === name).map(([, value]) => value);
+    return this.#settings.parameters.filter((it) => it.name === name).map(({ value }) => value);
   }
 
   /** The URL with `***` for its password: for logs, not for connecting. */
   toString(): string {
-    return this.#parts.printable;
+    const { start, hosts, path, query } = this.#settings.printed;
+    return `${start}${hosts}${path}${query && "?"}${query}`;
   }
 
   /** The same as {@link toString}. */
@@ -104,13 +104,13 @@ export class ConnectionUrl {
     try {
       return encodeURIComponent(text);
     } catch {
-      throw invalidUrl("the text to escape holds broken Unicode");
+      throw invalidIn(A_URL, "the text to escape holds broken Unicode");
     }
   }
 
   /** Undoes {@link escape}. A `+` stays a `+`. */
   static unescape(text: string): string {
-    return decode(text, "the text to unescape");
+    return decode(A_URL, text, "the text to unescape");
   }
 
   /** An absolute path without `.`, `..` or repeated slashes: `/foo/../bar/` gives `/bar/`. */
@@ -119,18 +119,36 @@ export class ConnectionUrl {
   }
 
   static {
-    withHost = (url, host) => new ConnectionUrl(new Parsed(withOneHost(url.#parts, host)) as never);
+    settingsOf = (url) => url.#settings;
     // Defined here to keep Node's types out of the declarations.
     Object.defineProperty(this.prototype, inspect.custom, {
       value(this: ConnectionUrl) {
-        return #parts in this ? `ConnectionUrl <${this.toString()}>` : "ConnectionUrl {}";
+        return #settings in this ? `ConnectionUrl <${this.toString()}>` : "ConnectionUrl {}";
       },
     });
   }
 }
 
-function read(given: unknown): UrlParts {
-  if (given instanceof Parsed) return given.parts;
-  if (isRecord(given)) return restating(() => partsOf(given as unknown as ConnectionSettings));
-  return parseUrl(given as string);
+function read(given: unknown): Settings {
+  if (given instanceof AlreadyRead) return given.settings;
+  return isRecord(given) ? readObject(given) : readUrl(A_URL, given);
+}
+
+/** @internal */
+export function urlOf(settings: Settings): ConnectionUrl {
+  return new ConnectionUrl(new AlreadyRead(settings) as never);
+}
+
+/**
+ * The same URL, for one of its hosts.
+ * @internal
+ */
+export function withHost(url: ConnectionUrl, host: Host): ConnectionUrl {
+  const settings = settingsOf(url);
+  if (settings.hosts.value.length === 1) return url;
+  return urlOf({
+    ...settings,
+    hosts: { ...settings.hosts, value: [host] },
+    printed: { ...settings.printed, hosts: addressOf(host) },
+  });
 }

@@ -1,8 +1,8 @@
 import { warn } from "../support/warn.js";
 import type { ConnectionUrl } from "./connection-url.js";
-import { MODE_NAMES } from "./tls-settings.js";
-import { foldName } from "./url-parameters.js";
-import type { PostgresSettings } from "./url-settings.js";
+import { foldName } from "./kinds.js";
+import type { PostgresSettings } from "./parameters/postgres.js";
+import { MODE_NAMES } from "./parameters/tls.js";
 
 /** The values with which each of libpq's variables asks for TLS. */
 const ASKS_FOR_TLS = {

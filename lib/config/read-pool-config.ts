@@ -1,9 +1,18 @@
 import type { StatelessPoolOptions } from "../pool/stateless-options.js";
-import type { ConnectionUrl } from "./connection-url.js";
-import { hasDatabaseUrl, readDotEnv } from "./files/dot-env.js";
-import { readLines } from "./files/lines.js";
-import { hasCnfSyntax, readMyCnf } from "./files/my-cnf.js";
-import { hasIniKey, readMySqlIni } from "./files/mysql-ini.js";
+import { type ConnectionUrl, urlOf } from "./connection-url.js";
+import { warnOfPlainText } from "./plain-text-warning.js";
+import { hasDatabaseUrl, readDotEnv } from "./sources/dot-env.js";
+import type { FileContent } from "./sources/file-content.js";
+import {
+  isPasswordLine,
+  isServiceFile,
+  refusePasswordFile,
+  refuseServiceFile,
+} from "./sources/libpq-files.js";
+import { type Line, readLines } from "./sources/lines.js";
+import { hasCnfSyntax, readMyCnf } from "./sources/my-cnf.js";
+import { hasIniKey, readMySqlIni } from "./sources/mysql-ini.js";
+import { checkParameters, postgresSettings } from "./url-settings.js";
 
 /** What a file says, ready for `createPool(url, options)`. */
 export interface PoolConfig {
@@ -12,8 +21,6 @@ export interface PoolConfig {
   /** From a `mysql.ini`'s `initSize`, `maxSize`, `maxIdleTime` and `connectionTimeOut`. */
   options: Pick<StatelessPoolOptions, "min" | "max" | "maxIdleTime" | "grabTimeoutMs">;
 }
-
-const ENV_FILE = /(^|[/\\])\.env[^/\\]*$|\.env$/;
 
 /**
  * Reads a `mysql.ini`, a `my.cnf`, or a `.env` with `DATABASE_URL`, synchronously. The content
@@ -25,11 +32,23 @@ const ENV_FILE = /(^|[/\\])\.env[^/\\]*$|\.env$/;
 export function readPoolConfig(path: string | URL): PoolConfig {
   const file = String(path);
   const lines = readLines(path);
-  if (lines.some(hasDatabaseUrl)) return { url: readDotEnv(file, lines), options: {} };
-  if (lines.some(hasIniKey)) return readMySqlIni(file, lines);
+  const { settings, options = {}, variables = {} } = readerFor(file, lines)(file, lines);
+  const url = urlOf(settings);
+  if (settings.type === "postgresql") warnOfPlainText(url, postgresSettings(url), variables, file);
+  else checkParameters(url);
+  return { url, options };
+}
+
+function readerFor(file: string, lines: Line[]): (file: string, lines: Line[]) => FileContent {
+  if (lines.some(hasDatabaseUrl)) return readDotEnv;
+  if (isServiceFile(lines, file)) return refuseServiceFile;
+  if (lines.some(hasIniKey)) return readMySqlIni;
+  if (lines.some(hasCnfSyntax)) return readMyCnf;
+  if (lines.some(isPasswordLine)) return refusePasswordFile;
   // Where the content is of no form, the file's name tells what to ask for.
-  if (lines.some(hasCnfSyntax) || file.endsWith(".cnf"))
-    return { url: readMyCnf(file, lines), options: {} };
-  if (ENV_FILE.test(file)) return { url: readDotEnv(file, lines), options: {} };
-  return readMySqlIni(file, lines);
+  if (file.endsWith(".cnf")) return readMyCnf;
+  if (/(^|[/\\])\.env[^/\\]*$|\.env$/.test(file)) return readDotEnv;
+  if (/pgpass(\.conf)?$/.test(file)) return refusePasswordFile;
+  if (file.endsWith("pg_service.conf")) return refuseServiceFile;
+  return readMySqlIni;
 }

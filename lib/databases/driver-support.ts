@@ -1,9 +1,7 @@
 import type { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
 import { ConnectionUrl } from "../config/connection-url.js";
-import { restating } from "../config/parse-url.js";
 import type { ConnectionSettings } from "../config/settings-object.js";
-import { checkParameters } from "../config/url-settings.js";
 import { isError, PoolError } from "../errors.js";
 import type { ConnectRequest } from "../sql/driver.js";
 import { invalid } from "../support/checks.js";
@@ -16,11 +14,7 @@ const LOGOUT_MS = 250;
 export const TCP_KEEPALIVE_MS = 10_000;
 
 export function toUrl(given: string | ConnectionUrl | ConnectionSettings): ConnectionUrl {
-  if (given instanceof ConnectionUrl) return given;
-  const url = new ConnectionUrl(given);
-  // The pool's own check of the parameters would blame a URL.
-  if (typeof given !== "string") restating(() => checkParameters(url));
-  return url;
+  return given instanceof ConnectionUrl ? given : new ConnectionUrl(given);
 }
 
 /** Waits for the import of an optional package, and says what to install if it is not there. */

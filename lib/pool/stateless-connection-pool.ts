@@ -13,6 +13,7 @@ import { type PoolOptions, poolRules } from "./options.js";
 import {
   checkFactory,
   checkSize,
+  DEFAULT_MAX,
   type ConnectionFactory,
   isFactory,
   type StatelessGrabOptions,
@@ -75,7 +76,7 @@ export class StatelessConnectionPool<C, L extends Lease<C> = Lease<C>> extends C
     });
     const {
       min = 0,
-      max = 10,
+      max = DEFAULT_MAX,
       incr = 1,
       forceGetMax = Infinity,
       tagAffinity,

@@ -115,6 +115,9 @@ export const statelessGrabRules: Rules<StatelessGrabOptions> = {
 };
 
 /** @internal */
+export const DEFAULT_MAX = 10;
+
+/** @internal */
 export function checkSize(max: number, min: number, incr: number): void {
   check("max", max, statelessRules.max);
   check("min", min, statelessRules.min);

@@ -83,7 +83,16 @@ describe("a my.cnf", () => {
     expect(refusal(() => read(`!include ${folder}/my.cnf`))).toContain("include each other");
   });
 
+  it("names both files where an included one contradicts it", () => {
+    const other = write("tls.cnf", "[client]\n\nssl_ca=a");
+    expect(refusal(() => read(`[client]\nskip-ssl\n!include ${other}`))).toBe(
+      `${folder}/my.cnf, line 2: "skip-ssl" and "ssl_ca" (${other}, line 3) contradict each other`,
+    );
+  });
+
   it.each([
+    ["connectTimeout=5", 'line 2: drivers differ on the unit of "connectTimeout"'],
+    ['ssl={"minVersion":"1"}', 'line 2: "ssl.minVersion" must be'],
     ["hots=h", 'line 2: unknown key "hots"'],
     ["loose-ssl-crl=a", 'line 2: unknown key "loose-ssl-crl"'],
     ["port=33o6", 'line 2: "port" must be'],
@@ -94,6 +103,31 @@ describe("a my.cnf", () => {
     ["[mysqld]\nport=3307", "no login under [client]"],
   ])("refuses %j in its own keys", (lines, problem) => {
     expect(refusal(() => read(`[client]\n${lines}`))).toContain(problem);
+  });
+});
+
+describe("a file of PostgreSQL's own", () => {
+  it.each([
+    [".pgpass", "# live\nh:5432:shop:app:hunter", ".pgpass"],
+    ["passwords", "*:*:*:app:hunter=2", ".pgpass"],
+    ["pgpass.conf", "", ".pgpass"],
+    [".pg_service.conf", "[shop]\nhost=h\ndbname=shop\npassword=hunter", "pg_service.conf"],
+    ["services", "[shop]\nhost=h\nuser=app\nsslmode=require", "pg_service.conf"],
+    ["pg_service.conf", "# none yet", "pg_service.conf"],
+  ])("is refused as what it is: %s", (name, content, kind) => {
+    const path = write(name, content);
+    expect(refusal(() => readPoolConfig(path))).toBe(
+      `${path}: this looks like a ${kind}, which the pool does not read. ` +
+        "Put a postgresql:// URL in a .env, as DATABASE_URL, or pass it to createPool",
+    );
+  });
+
+  it.each([
+    "[shop]\nip=h\nusername=app\ndbname=d\npassword=a:1:b:c:d",
+    "[other]\nhost=x\n[client]\nhost=h\nuser=app\ndatabase=d",
+  ])("is not seen in %j", (content) => {
+    const { url } = readPoolConfig(write("database.conf", content));
+    expect([url.protocol, url.host, url.user, url.path]).toEqual(["mysql", "h", "app", "/d"]);
   });
 });
 

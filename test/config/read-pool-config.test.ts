@@ -5,6 +5,7 @@ import fc from "fast-check";
 import { afterAll, beforeEach, describe, expect, it } from "vitest";
 import { readPoolConfig } from "../../lib/config/read-pool-config.js";
 import { mysqlSettings } from "../../lib/config/url-settings.js";
+import { createPool } from "../../lib/create-pool.js";
 import { PoolError } from "../../lib/errors.js";
 import { attempt, printed, refusal, SEEDED, useWarnings } from "./refusal.js";
 
@@ -72,6 +73,9 @@ describe("readPoolConfig", () => {
     ["maxSise=1", 3, '"maxSise"'],
     ["port=33o6", 3, '"port" must be'],
     ["maxSize=1,024", 3, '"maxSize" must be'],
+    ["max_size=0", 3, '"max_size" must be'],
+    ["DbName=a;pwd=hunter", 3, '"DbName" seems to hold a password'],
+    ["ssl=false\nssl_ca=a", 3, '"ssl" and "ssl_ca" on line 4 contradict'],
     ["maxIdleTime=1.800", 3, '"maxIdleTime" must be'],
     ["ip=h:3306", 3, 'goes in "port"'],
     ["dbname=shop;", 3, 'ends in ";"'],
@@ -91,6 +95,19 @@ describe("readPoolConfig", () => {
     expect(message).toContain(`${file}, line ${line}: `);
     expect(message).toContain(cause);
     expect(message).not.toContain("hunter");
+  });
+
+  it("names sizes that contradict each other as the file spells them", async () => {
+    expect(refusal(() => read(`${LOGIN}init_size=9\nMAXSIZE=8`))).toBe(
+      `${file}, line 3: "init_size" is greater than "MAXSIZE" on line 4`,
+    );
+    const { url, options } = read(`${LOGIN}InitSize=11`);
+    expect(refusal(() => createPool(url, options))).toBe(
+      `${file}, line 3: "InitSize" is greater than "maxSize", which is 10 unless you set it`,
+    );
+    await using larger = createPool(url, { ...options, max: 11 });
+    await using emptier = createPool(url, { ...options, min: 0 });
+    expect([larger.getMaxConnections(), emptier.getMaxConnections()]).toEqual([11, 10]);
   });
 
   // The right-hand sides are what the first release gives.

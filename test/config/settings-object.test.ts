@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { ConnectionUrl, createPool, PostgresPool } from "grabpool";
-import { tlsOptions } from "../../lib/config/tls-settings.js";
+import { tlsOptions } from "../../lib/config/tls-options.js";
 import { mysqlSettings } from "../../lib/config/url-settings.js";
 import { attempt, printed, refusal, SEEDED } from "./refusal.js";
 
@@ -94,12 +94,23 @@ describe("a settings object", () => {
     ],
     [{ parameters: { fetchSize: 0 } }, '"fetchSize" must be'],
     [{ type: "sqlite", database: "a.db", host: "h" }, 'no "host"'],
+    [{ parameters: { dbname: "d" } }, 'use the key "database"'],
+    [{ database: "d;password=hunter" }, '"database" seems to hold a password'],
+    [{ type: "oracle", host: "h", database: "(x)" }, '"database" must be a service name'],
     [{ type: "sqlite" }, '"database" must be'],
   ])("refuses %o in its own keys", (settings, problem) => {
     const make = () => createPool({ type: "mysql", ...settings } as never);
     expect(refusal(make)).toMatch(/^invalid connection settings: /);
     expect(refusal(make)).toContain(problem);
     expect(printed(attempt(make))).not.toContain("hunter");
+  });
+
+  it("is still blamed once it has become a ConnectionUrl", () => {
+    const url = new ConnectionUrl({ type: "mysql", parameters: { fetchSize: 0 } });
+    expect(refusal(() => createPool(url))).toMatch(/^invalid connection settings: "fetchSize"/);
+    expect(refusal(() => new PostgresPool(url))).toBe(
+      'invalid connection settings: this pool needs the type "postgresql", not "mysql"',
+    );
   });
 
   it.each([

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { DatabaseSync } from "@photostructure/sqlite";
 import { afterAll, describe, expect, it } from "vitest";
 import { ConnectionUrl } from "../../lib/config/connection-url.js";
-import { PRAGMAS } from "../../lib/config/sqlite-pragmas.js";
-import { tlsOptions } from "../../lib/config/tls-settings.js";
+import { PRAGMAS } from "../../lib/config/parameters/sqlite-pragmas.js";
+import { tlsOptions } from "../../lib/config/tls-options.js";
 import * as settings from "../../lib/config/url-settings.js";
 import { refusal } from "./refusal.js";
 

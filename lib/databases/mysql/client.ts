@@ -1,5 +1,5 @@
 import type * as mysql2 from "mysql2";
-import { readPem, tlsOptions } from "../../config/tls-settings.js";
+import { readPem, tlsOptions } from "../../config/tls-options.js";
 import type { MySqlSettings } from "../../config/url-settings.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { saveListeners, TCP_KEEPALIVE_MS } from "../driver-support.js";

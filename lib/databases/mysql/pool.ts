@@ -1,5 +1,5 @@
 import type { ConnectionUrl } from "../../config/connection-url.js";
-import { withUrlOptions } from "../../config/pool-parameters.js";
+import { checkFileSize, withUrlOptions } from "../../config/pool-options.js";
 import type { ConnectionSettings } from "../../config/settings-object.js";
 import { mysqlSettings } from "../../config/url-settings.js";
 import type { Driver } from "../../sql/driver.js";
@@ -18,6 +18,7 @@ export class MySqlPool<Raw = unknown> extends SqlPool<Raw> {
   constructor(url: string | ConnectionUrl | ConnectionSettings, options?: SqlPoolOptions) {
     const parsed = toUrl(url);
     const settings = mysqlSettings(parsed);
+    checkFileSize(parsed, options);
     const driver: Driver = {
       type: "mysql",
       dialect,

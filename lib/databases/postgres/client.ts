@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import { userInfo } from "node:os";
 import type { ConnectionOptions } from "node:tls";
 import type * as pg from "pg";
-import { tlsOptions } from "../../config/tls-settings.js";
+import { tlsOptions } from "../../config/tls-options.js";
 import type { PostgresSettings } from "../../config/url-settings.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { invalid } from "../../support/checks.js";

@@ -1,5 +1,5 @@
 import type { ConnectionUrl } from "../../config/connection-url.js";
-import { withUrlOptions } from "../../config/pool-parameters.js";
+import { withUrlOptions } from "../../config/pool-options.js";
 import type { ConnectionSettings } from "../../config/settings-object.js";
 import { postgresSettings } from "../../config/url-settings.js";
 import { warnOfPlainText } from "../../config/plain-text-warning.js";

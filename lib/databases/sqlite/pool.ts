@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import type { ConnectionUrl } from "../../config/connection-url.js";
 import type { ConnectionSettings } from "../../config/settings-object.js";
 import { sqliteSettings } from "../../config/url-settings.js";
-import { checkSize } from "../../pool/stateless-options.js";
+import { checkSize, DEFAULT_MAX } from "../../pool/stateless-options.js";
 import type { Driver } from "../../sql/driver.js";
 import { type SqlPoolOptions, sqlRules } from "../../sql/options.js";
 import { SqlPool } from "../../sql/sql-pool.js";
@@ -71,7 +71,7 @@ export class SqlitePool extends SqlPool {
 }
 
 function forOneConnection(options: SqlPoolOptions = {}): SqlPoolOptions {
-  const { max = 10, min = 0, incr = 1 } = checkOptions(options, sqlRules);
+  const { max = DEFAULT_MAX, min = 0, incr = 1 } = checkOptions(options, sqlRules);
   checkSize(max, min, incr);
   const one = { max: 1, forceGetMax: 1, min: Math.min(min, 1), incr: 1 };
   return { ...options, ...one, maxLifetimeMs: Infinity };

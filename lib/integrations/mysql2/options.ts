@@ -1,5 +1,5 @@
 import mysql2, { type PoolOptions } from "mysql2";
-import { fold } from "../../config/url-parameters.js";
+import { fold } from "../../config/kinds.js";
 import { anObject, check, invalid } from "../../support/checks.js";
 import { warn } from "../../support/warn.js";
 import { ownRules } from "../stand-in/options.js";

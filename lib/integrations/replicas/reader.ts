@@ -2,7 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import { PoolError, SqlError } from "../../errors.js";
 import { isConflict, sqlError } from "../../sql/errors.js";
 import type { PoolQueryOptions } from "../../sql/options.js";
-import { addressOf } from "../../config/parse-url.js";
+import { addressOf } from "../../config/hosts.js";
 import type { SqlPool } from "../../sql/sql-pool.js";
 import { untilAborted } from "../../support/abort.js";
 import { detach } from "../../support/detach.js";

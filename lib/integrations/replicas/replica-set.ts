@@ -1,6 +1,6 @@
 import { type ConnectionUrl, withHost } from "../../config/connection-url.js";
 import { databaseTypeOf } from "../../config/database-type.js";
-import { addressOf } from "../../config/parse-url.js";
+import { addressOf } from "../../config/hosts.js";
 import type { ConnectionSettings } from "../../config/settings-object.js";
 import { toUrl } from "../../databases/driver-support.js";
 import { MySqlPool } from "../../databases/mysql/pool.js";

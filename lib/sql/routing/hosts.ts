@@ -1,5 +1,5 @@
 import { messageOf, PoolError } from "../../errors.js";
-import { addressOf } from "../../config/parse-url.js";
+import { addressOf } from "../../config/hosts.js";
 import { after, duration } from "../../support/timers.js";
 import type { Host, Link } from "../driver.js";
 

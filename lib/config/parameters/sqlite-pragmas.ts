@@ -1,4 +1,4 @@
-import { BOOLEAN, fold, INT32_MAX, integer, type Kind, oneOf } from "./url-parameters.js";
+import { BOOLEAN, fold, INT32_MAX, integer, type Kind, oneOf } from "../kinds.js";
 
 // SQLite ignores a misspelt pragma, and takes a misspelt value for "off" or for the default, so
 // both are checked here. Each kind gives SQL that is safe after `PRAGMA name =`.

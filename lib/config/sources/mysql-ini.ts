@@ -1,16 +1,10 @@
-import { isIPv6 } from "node:net";
-import { invalid } from "../../support/checks.js";
 import { withoutAbsent } from "../../support/objects.js";
-import { ConnectionUrl } from "../connection-url.js";
-import { hostOf } from "../parse-url.js";
-import type { PoolConfig } from "../read-pool-config.js";
-import { fold, INT32_MAX, integer, type Kind, TEXT } from "../url-parameters.js";
-import { checkValue, type Entry, fail, type Line, unknownKey, urlOf, warnAt } from "./lines.js";
-
-const HOST: Kind<string> = {
-  expected: 'a host name or an IP address; the port goes in "port"',
-  parse: (text) => hostOf(isIPv6(text) ? `[${text}]` : text),
-};
+import { fold, INT32_MAX, integer, type Kind, parsed, TEXT } from "../kinds.js";
+import { type Parameter, parameter } from "../settings.js";
+import { invalidValue, mention, type Source } from "../source.js";
+import type { FileContent } from "./file-content.js";
+import { checkValue, fail, hasContent, type Line, unknownKey, warnAt } from "./lines.js";
+import { HOST, mysqlLogin } from "./mysql-login.js";
 
 const SECONDS: Kind<number> = {
   expected: "a number of seconds, such as 60 or 0.5",
@@ -18,13 +12,9 @@ const SECONDS: Kind<number> = {
   parse: (text) => (/^(?![1-9]\d{0,2}\.\d{3}$)\d{1,9}(\.\d+)?$/.test(text) ? +text : undefined),
 };
 
-/** Short enough for all three to fit in a URL once escaped. */
-const SHORT: Kind<string> = {
-  expected: "at most 16 KB long",
-  parse: (text) => (ConnectionUrl.escape(text).length <= 16 * 1024 ? text : undefined),
-};
+const ANY_TEXT: Kind<string> = { expected: "text", parse: (text) => text };
 
-/** These become the URL's parameters of the same names. */
+/** These are the parameters of the same names. */
 const PARAMETERS = {
   ssl: TEXT,
   sslMode: TEXT,
@@ -37,9 +27,9 @@ const PARAMETERS = {
 const KINDS = {
   ip: HOST,
   port: integer(1, 65535),
-  username: SHORT,
-  password: SHORT,
-  dbname: SHORT,
+  username: ANY_TEXT,
+  password: ANY_TEXT,
+  dbname: ANY_TEXT,
   initSize: integer(0, INT32_MAX),
   maxSize: integer(1, INT32_MAX),
   maxIdleTime: SECONDS,
@@ -48,7 +38,7 @@ const KINDS = {
 };
 
 type Key = keyof typeof KINDS;
-type Settings = { [K in Key]?: Entry<NonNullable<ReturnType<(typeof KINDS)[K]["parse"]>>> };
+type Entries = { [K in Key]?: Parameter<NonNullable<ReturnType<(typeof KINDS)[K]["parse"]>>> };
 
 const KEYS = new Map(Object.keys(KINDS).map((key) => [fold(key), key as Key]));
 const HEADER = /^\[([^\]=]*)\]\s*($|[#;])/;
@@ -61,26 +51,33 @@ export function hasIniKey({ text }: Line): boolean {
 }
 
 /** Reads the `key=value` lines of a `mysql.ini`. */
-export function readMySqlIni(file: string, lines: Line[]): PoolConfig {
-  const settings = readSettings(ownLines(lines));
-  const { ip, port, username, password, dbname, initSize, maxSize } = settings;
-  if (!ip || !username) throw invalid(`${file}: "${ip ? "username" : "ip"}" is missing`);
-  if (!username.value) fail(username.line, '"username" is empty');
+export function readMySqlIni(file: string, lines: Line[]): FileContent {
+  const source: Source = { form: "file", file };
+  const entries = readEntries(ownLines(lines));
+  const { ip, port, username, password, dbname, initSize, maxSize } = entries;
+  if (!ip || !username) fail(source, `"${ip ? "username" : "ip"}" is missing`);
+  if (!username.value) throw invalidValue(username, "is empty");
   if (initSize && maxSize && initSize.value > maxSize.value) {
-    fail(initSize.line, `"initSize" is greater than "maxSize" on line ${maxSize.line.number}`);
+    throw invalidValue(initSize, `is greater than ${mention(maxSize, initSize)}`);
   }
 
-  const parameters = Object.keys(PARAMETERS).flatMap(
-    (key) => settings[key as keyof typeof PARAMETERS] ?? [],
-  );
-  const login = { user: username.value, password: password?.value, database: dbname?.value };
+  const login = mysqlLogin(source, {
+    host: ip,
+    port: port?.value,
+    user: username,
+    password,
+    database: dbname,
+    parameters: Object.keys(PARAMETERS).flatMap(
+      (key) => entries[key as keyof typeof PARAMETERS] ?? [],
+    ),
+  });
   return {
-    url: urlOf(file, { host: ip.value, port: port?.value ?? 3306, ...login }, parameters),
+    settings: { ...login, min: initSize },
     options: withoutAbsent({
       min: initSize?.value,
       max: maxSize?.value,
-      maxIdleTime: settings.maxIdleTime?.value,
-      grabTimeoutMs: settings.connectionTimeOut?.value,
+      maxIdleTime: entries.maxIdleTime?.value,
+      grabTimeoutMs: entries.connectionTimeOut?.value,
     }),
   };
 }
@@ -91,7 +88,7 @@ function ownLines(lines: Line[]): Line[] {
   for (const line of lines) {
     const name = HEADER.exec(line.text)?.[1];
     if (name !== undefined) sections.push({ name, lines: [] });
-    else if (!/^($|[#;])/.test(line.text)) sections.at(-1)!.lines.push(line);
+    else if (hasContent(line)) sections.at(-1)!.lines.push(line);
   }
   return sections.flatMap(({ name, lines }) => {
     if (!SERVER_GROUP.test(name) || lines.some(hasIniKey)) return lines;
@@ -101,8 +98,8 @@ function ownLines(lines: Line[]): Line[] {
   });
 }
 
-function readSettings(lines: Line[]): Settings {
-  const settings: Partial<Record<Key, Entry<string | number>>> = {};
+function readEntries(lines: Line[]): Entries {
+  const entries: Partial<Record<Key, Parameter<string | number>>> = {};
   let awaitsPassword = false;
   for (const line of lines) {
     const equals = line.text.indexOf("=");
@@ -110,31 +107,32 @@ function readSettings(lines: Line[]): Settings {
     const name = line.text.slice(0, equals).trim();
     const key: Key =
       KEYS.get(fold(name)) ?? unknownKey(line, name, awaitsPassword, Object.keys(KINDS));
-    const given = checkValue(line, key, valueOf(line, key, line.text.slice(equals + 1)));
-    const value: string | number =
-      KINDS[key].parse(given) ?? fail(line, `"${key}" must be ${KINDS[key].expected}`);
+    const text = valueOf(line, name, line.text.slice(equals + 1));
+    const entry = parameter(line, name, checkValue(line, name, text));
+    const value: string | number = parsed<string | number>(KINDS[key], entry);
 
-    const earlier: Entry<string | number> = (settings[key] ??= { line, name, value });
+    const earlier: Parameter<string | number> = (entries[key] ??= { ...entry, value });
     if (earlier.value !== value) {
-      fail(line, `"${key}" has a different value on line ${earlier.line.number}`);
+      throw invalidValue(entry, `has a different value on line ${earlier.source.line}`);
     }
     awaitsPassword = key === "password" && value === "";
   }
-  return settings as Settings;
+  return entries as Entries;
 }
 
 /** Takes the quotes and the comment off what follows the "=". */
-function valueOf(line: Line, key: Key, raw: string): string {
+function valueOf(line: Line, name: string, raw: string): string {
+  const isPassword = fold(name) === "password";
   const text = raw.trim();
-  if (key !== "password" && /\bpassword\s*=/i.test(text.split(/\s[#;]/, 1).join())) {
+  if (!isPassword && /\bpassword\s*=/i.test(text.split(/\s[#;]/, 1).join())) {
     fail(line, '"password" needs a line of its own');
   }
   if (/^[‘’‚“”„«]/.test(text)) {
-    fail(line, `"${key}" starts with a typographic quote; put the value in straight quotes`);
+    fail(line, `"${name}" starts with a typographic quote; put the value in straight quotes`);
   }
   const quote = text[0];
   if (quote !== '"' && quote !== "'") {
-    if (key === "password") {
+    if (isPassword) {
       if (/\s[#;]/.test(raw)) {
         warnAt(
           line,
@@ -147,18 +145,19 @@ function valueOf(line: Line, key: Key, raw: string): string {
       .split(/\s[#;]/, 1)
       .join()
       .trim();
-    if (value.endsWith(";"))
-      fail(line, `"${key}" ends in ";"; remove it, or put the value in quotes`);
+    if (value.endsWith(";")) {
+      fail(line, `"${name}" ends in ";"; remove it, or put the value in quotes`);
+    }
     return value;
   }
 
   const end = text.indexOf(quote, 1);
   const rest = text.slice(end + 1);
   // After a password, what looks like a comment may be more of the password.
-  if (end < 0 || (rest !== "" && (key === "password" || !/^\s*[#;]/.test(rest)))) {
+  if (end < 0 || (rest !== "" && (isPassword || !/^\s*[#;]/.test(rest)))) {
     fail(
       line,
-      `"${key}" starts with a quote, so the next such quote must end the line; ` +
+      `"${name}" starts with a quote, so the next such quote must end the line; ` +
         "if quotes belong to the value, wrap it in the other kind",
     );
   }

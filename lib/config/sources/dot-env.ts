@@ -1,16 +1,16 @@
-import { invalid } from "../../support/checks.js";
-import { ConnectionUrl } from "../connection-url.js";
-import { databaseTypeOf } from "../database-type.js";
-import { restating } from "../parse-url.js";
-import { checkParameters, postgresSettings } from "../url-settings.js";
-import { warnOfPlainText } from "../plain-text-warning.js";
-import { checkValue, type Entry, fail, type Line, placeOf, warnAt } from "./lines.js";
+import type { FileContent } from "./file-content.js";
+import { checkValue, fail, type Line, warnAt } from "./lines.js";
+import { readUrl } from "./url.js";
 
 const KEY = "DATABASE_URL";
 const ASSIGNMENT = /^(?:export\s+)?([\w.-]+)\s*=(.*)$/s;
 
-/** `literal` marks a value in single quotes, where `${NAME}` is only text. */
-type Variable = Entry & { literal: boolean };
+interface Variable {
+  line: Line;
+  value: string;
+  /** It is in single quotes, where `${NAME}` is only text. */
+  literal: boolean;
+}
 
 /** Whether a line sets `DATABASE_URL`. */
 export function hasDatabaseUrl({ text }: Line): boolean {
@@ -18,29 +18,17 @@ export function hasDatabaseUrl({ text }: Line): boolean {
 }
 
 /** Reads `DATABASE_URL` from a `.env` file. The process's environment is left as it is. */
-export function readDotEnv(file: string, lines: Line[]): ConnectionUrl {
+export function readDotEnv(file: string, lines: Line[]): FileContent {
   const variables = readVariables(lines);
-  const entry = variables.get(KEY);
-  if (!entry) throw invalid(`${file}: "${KEY}" is missing`);
+  const entry = variables.get(KEY) ?? fail({ form: "file", file }, `"${KEY}" is missing`);
   const { line } = entry;
   const text = checkValue(line, KEY, entry.literal ? entry.value : expanded(entry, variables));
-  const url = restating(
-    () => {
-      const parsed = new ConnectionUrl(text);
-      checkParameters(parsed);
-      return parsed;
-    },
-    () => `${placeOf(line)}: "${KEY}"`,
-  );
-
+  const settings = readUrl({ form: "URL", file, line: line.line, variable: KEY }, text);
   if (process.env[KEY] && process.env[KEY] !== text) {
     warnAt(line, `the environment has another "${KEY}". The file's is used`);
   }
-  if (databaseTypeOf(url.protocol) === "postgresql") {
-    const values = Object.fromEntries([...variables].map(([name, { value }]) => [name, value]));
-    warnOfPlainText(url, postgresSettings(url), values, file);
-  }
-  return url;
+  const values = [...variables].map(([name, { value }]) => [name, value] as const);
+  return { settings, variables: Object.fromEntries(values) };
 }
 
 /** Lines that are no assignment are passed over, since the file serves other programs too. */
@@ -55,18 +43,16 @@ function readVariables(lines: Line[]): Map<string, Variable> {
     if (value === undefined) {
       if (name === KEY) fail(line, `"${KEY}" starts with a quote, so one must end it on this line`);
       // A value of several lines, such as a key, may hold what looks like assignments.
-      if (raw.indexOf(quote!) === raw.lastIndexOf(quote!))
+      if (raw.indexOf(quote!) === raw.lastIndexOf(quote!)) {
         index = closingLine(lines, index, quote!);
+      }
       continue;
     }
     const earlier = variables.get(name);
     if (name === KEY && earlier && earlier.value !== value) {
-      warnAt(
-        line,
-        `"${KEY}" has a different value on line ${earlier.line.number}. The last is used`,
-      );
+      warnAt(line, `"${KEY}" has a different value on line ${earlier.line.line}. The last is used`);
     }
-    variables.set(name, { line, name, value, literal: quote === "'" });
+    variables.set(name, { line, value, literal: quote === "'" });
   }
   return variables;
 }
@@ -85,7 +71,7 @@ function closingLine(lines: Line[], start: number, quote: string): number {
 }
 
 /** Fills in `${NAME}`, as Prisma and Docker Compose do. Loaders differ on any other use of "$". */
-function expanded({ line, value }: Entry, variables: Map<string, Variable>): string {
+function expanded({ line, value }: Variable, variables: Map<string, Variable>): string {
   const valueOf = (name: string): string | undefined =>
     variables.get(name)?.value ??
     (Object.hasOwn(process.env, name) ? process.env[name] : undefined);

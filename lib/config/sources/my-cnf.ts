@@ -1,28 +1,19 @@
 import { existsSync, readdirSync } from "node:fs";
-import { isIPv6 } from "node:net";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { messageOf } from "../../errors.js";
-import { invalid } from "../../support/checks.js";
-import type { ConnectionUrl } from "../connection-url.js";
-import { hostOf } from "../parse-url.js";
-import { fold, integer, type Kind, oneOf } from "../url-parameters.js";
-import {
-  checkValue,
-  type Entry,
-  fail,
-  type Line,
-  readLines,
-  unknownKey,
-  urlOf,
-  warnAt,
-} from "./lines.js";
+import { fold, integer, type Kind, oneOf, parsed } from "../kinds.js";
+import type { Parameter } from "../settings.js";
+import { given, invalidValue, type Source } from "../source.js";
+import type { FileContent } from "./file-content.js";
+import { checkValue, fail, hasContent, type Line, readLines, unknownKey, warnAt } from "./lines.js";
+import { HOST, mysqlLogin } from "./mysql-login.js";
 
 /** The groups that the `mysql` and `mariadb` programs read. */
 const CLIENT_GROUP = /^\[(client|client-server|client-mariadb|mysql|mariadb-client)\s*\]/i;
 const MAX_INCLUDE_DEPTH = 10;
 
-/** These become the URL's parameters of the same names. A switch needs no value. */
+/** These are the parameters of the same names. A switch needs no value. */
 const SWITCHES = ["ssl", "ssl-verify-server-cert", "compress", "get-server-public-key"];
 const PARAMETERS = [
   ...["socket", "connect-timeout", "default-character-set", "server-public-key-path"],
@@ -42,10 +33,9 @@ const IGNORED = new Set(
 
 const ESCAPES: Record<string, string> = { b: "\b", t: "\t", n: "\n", r: "\r", s: " " };
 const PROTOCOL = oneOf({ tcp: "tcp", socket: "socket" });
-const HOST: Kind<string> = {
-  expected: 'a host name or an IP address; the port goes in "port"',
-  parse: (text) => hostOf(isIPv6(text) ? `[${text}]` : text || "localhost"),
-};
+const HOST_OR_NONE: Kind<string> = { ...HOST, parse: (text) => HOST.parse(text || "localhost") };
+
+type Options = Map<string, Parameter>;
 
 /** Whether a line is a group's header or an `!include`. */
 export function hasCnfSyntax({ text }: Line): boolean {
@@ -53,47 +43,46 @@ export function hasCnfSyntax({ text }: Line): boolean {
 }
 
 /** Reads a MySQL option file as the `mysql` program does. */
-export function readMyCnf(file: string, lines: Line[]): ConnectionUrl {
-  const options = new Map<string, Entry>();
+export function readMyCnf(file: string, lines: Line[]): FileContent {
+  const source: Source = { form: "file", file };
+  const options: Options = new Map();
   readOptions(lines, options, 0);
   if (options.size === 0) {
-    throw invalid(`${file}: there is no login under [client], and no "ip" and "username"`);
+    fail(source, 'there is no login under [client], and no "ip" and "username"');
   }
   const get = <T>(key: string, kind: Kind<T>): T | undefined => {
-    const entry = options.get(key);
-    if (!entry) return undefined;
-    return kind.parse(entry.value) ?? fail(entry.line, `"${entry.name}" must be ${kind.expected}`);
+    const option = options.get(key);
+    return option && parsed(kind, option);
   };
-  const host = get("host", HOST) ?? "localhost";
+  const host = get("host", HOST_OR_NONE) ?? "localhost";
   const protocol = get("protocol", PROTOCOL);
   if (protocol === "socket" && !(host === "localhost" && options.has("socket"))) {
-    fail(options.get("protocol")!.line, '"protocol" needs "socket", and no host but localhost');
+    throw invalidValue(options.get("protocol")!, 'needs "socket", and no host but localhost');
   }
   if (protocol === "tcp" || host !== "localhost") options.delete("socket");
-  if (options.get("default-character-set")?.value === "auto")
+  if (options.get("default-character-set")?.value === "auto") {
     options.delete("default-character-set");
+  }
 
-  const server = {
-    host,
-    port: get("port", integer(0, 65535)) || 3306,
-    user: options.get("user")?.value || userInfo().username,
-    password: options.get("password")?.value,
-    database: options.get("database")?.value,
-  };
-  return urlOf(
-    file,
-    server,
-    PARAMETERS.flatMap((key) => options.get(key) ?? []),
-  );
+  const user = options.get("user");
+  const settings = mysqlLogin(source, {
+    host: given(options.get("host")?.source ?? source, "host", host),
+    port: get("port", integer(0, 65535)),
+    user: user?.value ? user : given(source, "user", userInfo().username),
+    password: options.get("password"),
+    database: options.get("database"),
+    parameters: PARAMETERS.flatMap((key) => options.get(key) ?? []),
+  });
+  return { settings };
 }
 
 /** Adds the client's options to `options`, where the last of each wins. */
-function readOptions(lines: Line[], options: Map<string, Entry>, depth: number): void {
+function readOptions(lines: Line[], options: Options, depth: number): void {
   let group: "client" | "other" | undefined;
   let awaitsPassword = false;
   for (const line of lines) {
     const { text } = line;
-    if (/^($|[#;])/.test(text)) continue;
+    if (!hasContent(line)) continue;
     if (text.startsWith("!")) {
       if (depth === MAX_INCLUDE_DEPTH) fail(line, "files include each other, or nest too deep");
       for (const path of included(line)) readOptions(readLines(path), options, depth + 1);
@@ -127,11 +116,7 @@ function included(line: Line): string[] {
 }
 
 /** Gives the key that the line sets, if it is one of ours. */
-function readOption(
-  line: Line,
-  options: Map<string, Entry>,
-  awaitsPassword: boolean,
-): string | undefined {
+function readOption(line: Line, options: Options, awaitsPassword: boolean): string | undefined {
   const content = withoutComment(line.text);
   const equals = content.indexOf("=");
   const written = (equals < 0 ? content : content.slice(0, equals)).trim();
@@ -147,11 +132,12 @@ function readOption(
 
   const raw = equals < 0 ? undefined : checkValue(line, name, content.slice(equals + 1).trim());
   if (key === "password") checkPassword(line, raw, content !== line.text);
+  const set = (value: string): void =>
+    void options.set(key, { ...given(line, written, value), name });
   if (SWITCHES.includes(key)) {
     if (prefix && raw !== undefined) fail(line, `"${written}" takes no value`);
-    const value = raw === undefined ? String(!prefix || /enable/i.test(prefix)) : unquoted(raw);
-    options.set(key, { line, name, value });
-  } else if (raw !== undefined && !prefix) options.set(key, { line, name, value: unquoted(raw) });
+    set(raw === undefined ? String(!prefix || /enable/i.test(prefix)) : unquoted(raw));
+  } else if (raw !== undefined && !prefix) set(unquoted(raw));
   else if (key === "password") options.delete(key);
   else fail(line, `expected ${name}=value`);
   return key;

@@ -1,18 +1,9 @@
-import { readFile, stat } from "node:fs/promises";
-import type { ConnectionOptions, SecureVersion } from "node:tls";
-import { messageOf, PoolError } from "../errors.js";
-import { withoutAbsent } from "../support/objects.js";
-import { invalidUrl, isPem, mayBeKey } from "./parse-url.js";
-import {
-  agreed,
-  BOOLEAN,
-  foldName,
-  type Given,
-  type Kind,
-  oneOf,
-  TEXT,
-  type UrlParameters,
-} from "./url-parameters.js";
+import type { SecureVersion } from "node:tls";
+import { withoutAbsent } from "../../support/objects.js";
+import { BOOLEAN, foldName, type Kind, oneOf, TEXT } from "../kinds.js";
+import type { Parameter } from "../settings.js";
+import { agreed, invalidValue, mention } from "../source.js";
+import type { ParameterReader } from "./reader.js";
 
 /** How to secure a connection. Where these exist TLS is required: nothing falls back to plain. */
 export interface TlsSettings {
@@ -38,7 +29,6 @@ export type Mode = "off" | "on" | "verified" | TlsSettings["verify"];
 /** The parameters that take a mode, folded. */
 export const MODE_NAMES = ["usessl", "ssl", "sslmode", "tls"];
 
-const MAX_PEM_BYTES = 4 * 1024 * 1024;
 const VERSIONS: SecureVersion[] = ["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"];
 
 const NAMED_MODE = oneOf<Mode>({
@@ -77,12 +67,12 @@ const VERSION_LIST: Kind<SecureVersion[]> = {
  * `asLibpq`, a mode that names no check gets libpq's: the chain if there is an authority, else none.
  */
 export function tlsSettings(
-  parameters: UrlParameters,
-  implied: Given<Mode>[] = [],
+  parameters: ParameterReader,
+  implied: Parameter<Mode>[] = [],
   asLibpq = false,
 ): TlsSettings | undefined {
   const { ca, cert, key } = material(parameters);
-  const passphrase = agreed(parameters.all(TEXT, "ssl-passphrase", "sslpassword"));
+  const passphrase = parameters.one(TEXT, "ssl-passphrase");
   const versions = versionRange(parameters);
   const modes = [
     ...parameters.all(MODE, ...MODE_NAMES),
@@ -95,22 +85,20 @@ export function tlsSettings(
   // Anyone can have a public authority's certificate, so only the host name proves anything.
   const publicCa = ca?.value === "system";
   for (const file of [ca, cert, key]) {
-    if (file) modes.push({ name: file.name, value: file === ca && publicCa ? "identity" : "on" });
+    if (file) modes.push({ ...file, value: file === ca && publicCa ? "identity" : "on" });
   }
   // These turn TLS on too, but other clients let them stand beside a mode that turns it off.
   const details = [
-    ...parameters.all(
-      flag("verified", "none"),
-      ...["verifyServerCertificate", "ssl-verify-cert", "ssl-verify-server-cert"],
-    ),
+    ...parameters.all(flag("verified", "none"), "ssl-verify-cert"),
     ...parameters.all(flag("none", "verified"), "trustServerCertificate"),
     ...parameters.all(flag("identity", "on"), "ssl-verify-identity"),
     ...parameters.all(FACTORY, "sslfactory"),
   ];
 
-  const enabled = agreed(modes.map(({ name, value }) => ({ name, value: value !== "off" })));
-  if (passphrase && !key) throw invalidUrl(`"${passphrase.name}" needs a key to decrypt`);
-  if (!(enabled?.value ?? (details.length > 0 || versions))) return undefined;
+  const mode = agreed(modes, ({ value }) => value === "off");
+  if (passphrase && !key) throw invalidValue(passphrase, "needs a key to decrypt");
+  const enabled = mode ? mode.value !== "off" : details.length > 0 || versions;
+  if (!enabled) return undefined;
   const lax = asLibpq && modes.some(({ name }) => foldName(name) === "sslmode");
   return withoutAbsent<TlsSettings>({
     verify: checkOf([...modes, ...details]) ?? (!lax ? "identity" : ca ? "chain" : "none"),
@@ -133,18 +121,19 @@ function flag(ifTrue: Mode, ifFalse: Mode): Kind<Mode> {
 }
 
 /** The check that these statements agree on, if any names one. */
-function checkOf(modes: Given<Mode>[]): TlsSettings["verify"] | undefined {
+function checkOf(modes: Parameter<Mode>[]): TlsSettings["verify"] | undefined {
   const checks = modes.filter(({ value }) => value !== "on");
-  const verifies = agreed(checks.map(({ name, value }) => ({ name, value: value !== "none" })));
-  if (!verifies?.value) return verifies && "none";
+  const first = agreed(checks, ({ value }) => value === "none");
+  if (!first) return undefined;
+  if (first.value === "none") return "none";
   const exact = agreed(checks.filter(({ value }) => value !== "verified"));
   return exact?.value === "chain" ? "chain" : "identity";
 }
 
-function material(parameters: UrlParameters): { [K in "ca" | "cert" | "key"]?: Given<string> } {
-  const ca = agreed(parameters.all(TEXT, "ssl-ca", "sslrootcert", "serverSslCert"));
-  const cert = agreed(parameters.all(TEXT, "ssl-cert"));
-  const key = agreed(parameters.all(TEXT, "ssl-key"));
+function material(parameters: ParameterReader): { [K in "ca" | "cert" | "key"]?: Parameter } {
+  const ca = parameters.one(TEXT, "ssl-ca");
+  const cert = parameters.one(TEXT, "ssl-cert");
+  const key = parameters.one(TEXT, "ssl-key");
   // Prisma's name for the authority. In libpq it is the client's certificate, which has a key.
   if (cert?.name === "sslcert" && !key && !ca) return { ca: cert };
   const alone = cert && key ? undefined : (cert ?? key);
@@ -153,61 +142,22 @@ function material(parameters: UrlParameters): { [K in "ca" | "cert" | "key"]?: G
   const needs = key
     ? sibling("cert")
     : `${sibling("key")}; the server's authority goes in ${sibling("ca")}`;
-  throw invalidUrl(`"${alone.name}" needs ${needs}`);
+  throw invalidValue(alone, `needs ${needs}`);
 }
 
 function versionRange(
-  parameters: UrlParameters,
+  parameters: ParameterReader,
 ): Pick<TlsSettings, "minVersion" | "maxVersion"> | undefined {
-  const lists = parameters.all(VERSION_LIST, "tls-version", "tlsVersions", "enabledTLSProtocols");
-  const bound = (at: number, ...names: string[]): Given<SecureVersion> | undefined =>
+  const lists = parameters.all(VERSION_LIST, "tls-version");
+  const bound = (at: number, name: string): Parameter<SecureVersion> | undefined =>
     agreed([
-      ...parameters.all(VERSION, ...names),
-      ...lists.map(({ name, value }) => ({ name, value: value.at(at)! })),
+      ...parameters.all(VERSION, name),
+      ...lists.map((list) => ({ ...list, value: list.value.at(at)! })),
     ]);
-  const min = bound(0, "ssl.minVersion", "ssl_min_protocol_version");
-  const max = bound(-1, "ssl.maxVersion", "ssl_max_protocol_version");
-  if (min && max && min.value > max.value) throw invalidUrl(`"${min.name}" is above "${max.name}"`);
-  return (min ?? max) && { minVersion: min?.value, maxVersion: max?.value };
-}
-
-/**
- * Options for `tls.connect`. The files are read on each call, so renewed ones are picked up.
- * `verifyIdentity` is for mysql2, which ignores `checkServerIdentity` and by default the host name.
- */
-export async function tlsOptions({
-  verify,
-  ...settings
-}: TlsSettings): Promise<ConnectionOptions & { verifyIdentity: boolean }> {
-  const verifyIdentity = verify === "identity";
-  return withoutAbsent({
-    ...settings,
-    ca: await readPem("TLS ca", settings.ca),
-    cert: await readPem("TLS cert", settings.cert),
-    key: await readPem("TLS key", settings.key),
-    rejectUnauthorized: verify !== "none",
-    checkServerIdentity: verifyIdentity ? undefined : () => undefined,
-    verifyIdentity,
-  });
-}
-
-/** Gives PEM text as it is, and reads it from anything else as a path. */
-export async function readPem(what: string, given?: string): Promise<string | undefined> {
-  // An environment variable often has \n where the text had a line break.
-  if (given === undefined || isPem(given)) return given?.replace(/(\\r)?\\n/g, "\n");
-  try {
-    const stats = await stat(given);
-    if (!stats.isFile() || stats.size > MAX_PEM_BYTES) throw new Error("not a file of up to 4 MB");
-    const pem = await readFile(given, "utf8");
-    // Node would take an empty file to mean its own authorities.
-    if (!isPem(pem)) throw new Error("it is not in PEM format");
-    return pem;
-  } catch (cause) {
-    if (mayBeKey(given)) {
-      const message = `the ${what} is neither a PEM file's path nor text with a -----BEGIN line`;
-      throw new PoolError("INVALID_CONFIG", message);
-    }
-    const message = `cannot use the ${what} file "${given}": ${messageOf(cause)}`;
-    throw new PoolError("INVALID_CONFIG", message, { cause });
+  const min = bound(0, "ssl.minVersion");
+  const max = bound(-1, "ssl.maxVersion");
+  if (min && max && min.value > max.value) {
+    throw invalidValue(min, `is above ${mention(max, min)}`);
   }
+  return (min ?? max) && { minVersion: min?.value, maxVersion: max?.value };
 }

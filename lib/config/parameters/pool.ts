@@ -1,0 +1,31 @@
+import { withoutAbsent } from "../../support/objects.js";
+import { INT32_MAX, integer } from "../kinds.js";
+import type { ParameterReader } from "./reader.js";
+
+/** The pool options that a URL can set, under Prisma's names for them. */
+export interface PoolSettings {
+  max?: number;
+  grabTimeoutMs?: number;
+  maxIdleTime?: number;
+  maxLifetimeMs?: number;
+  queryTimeoutMs?: number;
+  stmtCacheSize?: number;
+}
+
+/** Gives `undefined` if the URL sets none. */
+export function poolSettings(parameters: ParameterReader): PoolSettings | undefined {
+  const limitMs = (name: string, javaName?: string): number | undefined => {
+    const ms = parameters.durationMs(name, javaName);
+    return ms === 0 ? Infinity : ms;
+  };
+  const idleMs = limitMs("max_idle_connection_lifetime");
+  const settings = withoutAbsent({
+    max: parameters.get(integer(1, INT32_MAX), "connection_limit"),
+    grabTimeoutMs: limitMs("pool_timeout"),
+    maxIdleTime: idleMs && idleMs / 1000,
+    maxLifetimeMs: limitMs("max_connection_lifetime"),
+    queryTimeoutMs: limitMs("socket_timeout", "socketTimeout"),
+    stmtCacheSize: parameters.get(integer(0, INT32_MAX), "statement_cache_size"),
+  });
+  return Object.keys(settings).length > 0 ? settings : undefined;
+}
