@@ -4,7 +4,12 @@ import { defineConfig } from "vitest/config";
 
 const lib = fileURLToPath(new URL("lib", import.meta.url));
 
-const unit = ["test/{pool,config,sql}/**/*.test.ts", "test/*.test.ts"];
+// The tests of the lower layers need no server, but for two.
+const unit = [
+  "test/{support,pool,config}/**/*.test.ts",
+  "test/sql/**/!(files|tracing).test.ts",
+  "test/docs.test.ts",
+];
 const packed = ["test/package/**/*.test.ts"];
 const cluster = ["test/cluster/**/*.test.ts"];
 const mySqlOnly = "test/cluster/{group-replication,mysql-*}.test.ts";

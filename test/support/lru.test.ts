@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Lru } from "../lib/support/lru.js";
+import { Lru } from "../../lib/support/lru.js";
 
 test("a cache gives up its oldest entries for weight, but not for one that could never fit", () => {
   const cache = new Lru<string>(10);

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { contained, detach } from "../lib/support/detach.js";
+import { contained, detach } from "../../lib/support/detach.js";
 
 function useWarnings() {
   const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});

@@ -1,7 +1,7 @@
 import { describe, expect, test, vi } from "vitest";
-import { findServer } from "./servers/find-server.js";
-import { engines } from "./servers/local-server.js";
-import { findOrInstall, thisMachine } from "./servers/programs.js";
+import { findServer } from "../support/servers/find-server.js";
+import { engines } from "../support/servers/local-server.js";
+import { findOrInstall, thisMachine } from "../support/servers/programs.js";
 
 /** A machine that records what is done to it. */
 function fakes({ env = {}, docker = false, installed = false, debianRoot = false }) {

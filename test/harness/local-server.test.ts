@@ -6,9 +6,9 @@ import { createInterface } from "node:readline";
 import mysql from "mysql2/promise";
 import pg from "pg";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { connectRaw } from "./raw-connection.js";
-import { startServer, type LocalServer } from "./servers/index.js";
-import { run } from "./servers/programs.js";
+import { connectRaw } from "../support/raw-connection.js";
+import { startServer, type LocalServer } from "../support/servers/index.js";
+import { run } from "../support/servers/programs.js";
 
 describe.each(["mysql", "postgres"] as const)("a throwaway %s server", (kind) => {
   let server: LocalServer;
@@ -88,7 +88,7 @@ test.each(["SIGINT", "SIGKILL"] as const)(
   "a workspace and its program end when their owner gets %s",
   async (signal) => {
     const script = `
-      import { Workspace } from "${new URL("servers/workspace.ts", import.meta.url)}";
+      import { Workspace } from "${new URL("../support/servers/workspace.ts", import.meta.url)}";
       const workspace = await Workspace.create("orphan");
       const { pid } = await workspace.start("sleep", ["60"]);
       console.log(JSON.stringify({ pid, folder: workspace.folder }));`;

@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { createPool, type SqlPoolOptions } from "grabpool";
-import { mysql } from "../conformance/targets/mysql.js";
-import { postgres } from "../conformance/targets/postgres.js";
-import { sqlite } from "../conformance/targets/sqlite.js";
-import type { Target } from "../conformance/targets/target.js";
-import { isSelected } from "../support/selection.js";
+import { mysql } from "../../conformance/targets/mysql.js";
+import { postgres } from "../../conformance/targets/postgres.js";
+import { sqlite } from "../../conformance/targets/sqlite.js";
+import type { Target } from "../../conformance/targets/target.js";
+import { isSelected } from "../../support/selection.js";
 
 // Each x.dump.sql is what a real tool wrote of a database that x.sql had made: mariadb-dump 10.11
 // with --routines, pg_dump 15 with --inserts --no-owner, and the .dump of sqlite3 3.40.

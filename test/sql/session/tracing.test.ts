@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { inspect } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
-import { usePool } from "../support/fixtures.js";
+import { usePool } from "../../support/fixtures.js";
 
 type Message = Record<string, unknown>;
 

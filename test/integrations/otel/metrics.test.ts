@@ -3,7 +3,7 @@ import { DataPointType, MeterProvider, MetricReader } from "@opentelemetry/sdk-m
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { StatelessConnectionPool, type StatelessPoolOptions, version } from "grabpool";
 import { instrumentPool } from "grabpool/otel";
-import { ThreeHookPool } from "../pool/fakes.js";
+import { ThreeHookPool } from "../../pool/fakes.js";
 
 const PREFIX = "db.client.connection.";
 const NOTHING = { idle: 0, used: 0, max: 0, "idle.max": 0, "idle.min": 0, pending_requests: 0 };

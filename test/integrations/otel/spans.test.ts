@@ -7,8 +7,8 @@ import type { SqlPool, SqlPoolOptions } from "grabpool";
 import { createPool as createStandIn } from "grabpool/mysql2";
 import { tracePool } from "grabpool/otel";
 import { Pool as PgStandIn } from "grabpool/pg";
-import { ThreeHookPool } from "../pool/fakes.js";
-import { useDatabase, usePool } from "../support/fixtures.js";
+import { ThreeHookPool } from "../../pool/fakes.js";
+import { useDatabase, usePool } from "../../support/fixtures.js";
 
 const WAIT = "grabpool.wait";
 const MEMORY = "sqlite::memory:";

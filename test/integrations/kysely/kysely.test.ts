@@ -2,12 +2,12 @@ import { CompiledQuery, type Generated, Kysely, type Migration, Migrator, sql } 
 import { describe, expect, onTestFinished, test } from "vitest";
 import { createPool, type SqlPool, type SqlPoolOptions } from "grabpool";
 import { kyselyDialect } from "grabpool/kysely";
-import { mysql } from "../conformance/targets/mysql.js";
-import { postgres } from "../conformance/targets/postgres.js";
-import { sqlite } from "../conformance/targets/sqlite.js";
-import type { Target } from "../conformance/targets/target.js";
-import { usePool } from "../support/fixtures.js";
-import { until } from "../support/until.js";
+import { mysql } from "../../conformance/targets/mysql.js";
+import { postgres } from "../../conformance/targets/postgres.js";
+import { sqlite } from "../../conformance/targets/sqlite.js";
+import type { Target } from "../../conformance/targets/target.js";
+import { usePool } from "../../support/fixtures.js";
+import { until } from "../../support/until.js";
 
 interface Shop {
   items: { id: Generated<number>; name: string };

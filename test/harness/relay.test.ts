@@ -3,7 +3,7 @@ import { once } from "node:events";
 import net from "node:net";
 import { buffer } from "node:stream/consumers";
 import { afterEach, beforeEach, expect, test } from "vitest";
-import { Relay } from "./relay.js";
+import { Relay } from "../support/relay.js";
 
 let echo: net.Server;
 let peers: net.Socket[];

@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, describe, expect, test } from "vitest";
-import { createDatabase, type TestDatabase } from "./database.js";
-import { connectRaw } from "./raw-connection.js";
-import { Relay } from "./relay.js";
-import { startServer } from "./servers/index.js";
+import { createDatabase, type TestDatabase } from "../support/database.js";
+import { connectRaw } from "../support/raw-connection.js";
+import { Relay } from "../support/relay.js";
+import { startServer } from "../support/servers/index.js";
 
 describe.each([
   ["mysql", "?", "SELECT SLEEP(20)"],
