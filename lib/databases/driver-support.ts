@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import { ConnectionUrl } from "../config/connection-url.js";
 import type { ConnectionSettings } from "../config/settings-object.js";
 import { isError, PoolError } from "../errors.js";
-import type { ConnectRequest } from "../sql/driver.js";
+import type { ConnectRequest, Dialect } from "../sql/driver.js";
 import { invalid } from "../support/checks.js";
 import { after } from "../support/timers.js";
 
@@ -37,6 +37,11 @@ export function refuseDriverOptions(given: object | undefined, reserved: readonl
 /** The roles that a connection takes on, on a database where a proxy is a role. */
 export function rolesOf({ proxy, roles = [] }: ConnectRequest): string[] {
   return [...new Set(proxy === undefined ? roles : [proxy, ...roles])];
+}
+
+/** A dialect that reads statements in another way. */
+export function withText(dialect: Dialect, changes: Partial<Dialect["text"]>): Dialect {
+  return { ...dialect, text: { ...dialect.text, ...changes } };
 }
 
 export function quoteName(name: string, quote: string): string {

@@ -133,15 +133,15 @@ export class Connection<Raw = unknown> extends Lease<Session> {
    * {@link transaction}, it is refused.
    */
   async commit(): Promise<void> {
-    if (this.#guarded) await this.execute("COMMIT");
+    if (this.#isInWork) await this.execute("COMMIT");
     else await this.#enqueue((executor) => executor.commit(), "COMMIT");
   }
 
   /** Rolls back the open transaction, if there is one. Inside {@link transaction}, it fails that. */
   async rollback(): Promise<void> {
-    const guarded = this.#guarded;
+    const isInWork = this.#isInWork;
     await this.#enqueue(
-      async (executor) => (guarded ? executor.giveUp() : executor.rollback()),
+      async (executor) => (isInWork ? executor.giveUp() : executor.rollback()),
       "ROLLBACK",
     );
   }
@@ -224,7 +224,7 @@ export class Connection<Raw = unknown> extends Lease<Session> {
 
   /** @internal */
   [RUN]<T>(call: Call<T>, options?: QueryOptions): Promise<T> {
-    const mode = this.#guarded ? "guarded" : "plain";
+    const mode = this.#isInWork ? "in transaction" : "on lease";
     return this.session.run(call, mode, this.#settings.maxRows, this.#limits(options));
   }
 
@@ -261,7 +261,7 @@ export class Connection<Raw = unknown> extends Lease<Session> {
   }
 
   /** Whether a call made now is part of the work of {@link transaction}. */
-  get #guarded(): boolean {
+  get #isInWork(): boolean {
     return this.#transactions?.working !== undefined;
   }
 

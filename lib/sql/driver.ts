@@ -19,22 +19,36 @@ import type {
 // this once, for all of them.
 
 /** What can be known of a database without asking it. */
-export interface Dialect extends TextRules {
-  readonly isolationLevels: readonly IsolationLevel[];
-  readonly bindsArrays: boolean;
-  /** Whether an array of numbers may be a vector. The link refuses it where it is not. */
-  readonly bindsVectors?: boolean;
-  readonly releasesSavepoints: boolean;
-  /** The most values that one statement may have. */
-  readonly maxValues: number;
+export interface Dialect {
+  readonly text: TextRules;
+  readonly values: ValueRules;
+  readonly transactions: TransactionRules;
+  readonly errors: ErrorRules;
+}
+
+/** How values and names go into a statement. */
+export interface ValueRules {
+  /** The most that one statement may have. */
+  readonly most: number;
+  /** Whether an array can be bound: any, or one of numbers, which the link refuses where no vector goes. */
+  readonly arrays?: "any" | "vectors";
   /** What goes in the brackets of `IN ()` for an empty list, where arrays cannot be bound. */
   readonly noRows?: string;
   /** Where a function that builds JSON takes text for a string: what makes a `?` JSON there. */
   readonly jsonArgument?: string;
   /** Makes any text a name. */
   quoteName(name: string): string;
+}
+
+interface TransactionRules {
+  readonly isolationLevels: readonly IsolationLevel[];
+  readonly releasesSavepoints: boolean;
   /** The level at which a transaction runs a query as it would run alone, if not the session's own. */
-  readonly loneReadIsolation?: BeginOptions["isolation"];
+  readonly loneReadIsolation?: IsolationLevel;
+}
+
+/** What a server's errors mean for the pool. */
+interface ErrorRules {
   /** A deadlock or serialization failure: the whole transaction may succeed if run again. */
   isRetryable(error: SqlError): boolean;
   /** The server refused a write because it, or the transaction, is read-only. */
@@ -110,44 +124,21 @@ export interface Outcome extends ExecuteResult {
 
 /**
  * One driver connection. Calls come one at a time, and never while a cursor is open, except for
- * `cancel`, `abort`, and `run` within `pipeline`. They reject with a `SqlError`.
+ * `cancel`, `abort`, and `run` within `pipeline.overlap`. They reject with a `SqlError`.
  */
-export interface Link {
+export interface Link extends Abilities {
   readonly raw: unknown;
   /** The driver's dialect, or a variant for this session's way of reading strings. */
   readonly dialect: Dialect;
   /** The server's word, or that of `begin`, up to date whenever a call settles, also with an error. */
   readonly transaction: "none" | "open" | "failed";
-  /** Whether calls of `run` may overlap now, with no failure of one touching another. */
-  readonly pipelines: boolean;
-  /** In a pipeline whose order may not be that of its calls, the SQL that the server is at. */
-  readonly running?: string;
   /** The link tells it of each change that the server signals. */
   readonly state: SessionState;
   /** How many prepared statements to keep; 0 for none. Set from outside, at any time. */
   cacheSize: number;
 
-  /** The connection's socket, where it can die in silence. Links with one also have `inquire`. */
-  readonly socket?: Socket;
-
-  /** Asks this link's server about the sessions of others, which logged in as the same user. */
-  inquire?(others: readonly Link[]): Promise<Activity[]>;
-  channels?(): Channels;
-  /** Notes what a borrower can alter on `raw` itself, and returns what puts that back. */
-  saveRaw?(): () => void;
   /** Runs exactly one statement. The values are checked, and their number is right. */
   run(statement: Statement, params: readonly SqlValue[]): Promise<Outcome>;
-  /** Lets the calls of `run` that `work` makes overlap. Only for use while `pipelines` holds. */
-  pipeline?<T>(work: () => Promise<T>): Promise<T>;
-  /**
-   * Runs a statement for each row, in the open transaction, with the results of a `run` for each but
-   * in fewer round trips. Gives `undefined` at once where it cannot.
-   */
-  runBatch?(
-    statement: Statement,
-    rows: readonly (readonly SqlValue[])[],
-    progress: BatchProgress,
-  ): Promise<ExecuteResult> | undefined;
   /** Sends nothing until the cursor's first `read`. */
   openCursor(statement: Statement, params: readonly SqlValue[]): Cursor;
   /** Prepares ahead of use, where the database can, so that bad SQL fails early. */
@@ -162,9 +153,8 @@ export interface Link {
    * the lease has ended, what only its borrower could finish may cost the connection instead.
    */
   ping(leaseEnded?: boolean): Promise<void>;
-  /** Rejects, like `checkReady`, if the server takes no work at all. */
+  /** Rejects if the server takes no work at all. */
   isWritable(): Promise<boolean>;
-  checkReady?(): Promise<void>;
   /** Returns the session to how `connect` left it, role included. No transaction is open. */
   reset(): Promise<void>;
   /**
@@ -178,6 +168,43 @@ export interface Link {
   abort(): void;
   /** Whether the connection keeps the process alive. */
   hold(held: boolean): void;
+}
+
+/** What only some links can do. */
+interface Abilities {
+  readonly pipeline?: Pipeline;
+  readonly network?: Network;
+  channels?(): Channels;
+  /**
+   * Runs a statement for each row, in the open transaction, with the results of a `run` for each but
+   * in fewer round trips. Gives `undefined` at once where it cannot.
+   */
+  runBatch?(
+    statement: Statement,
+    rows: readonly (readonly SqlValue[])[],
+    progress: BatchProgress,
+  ): Promise<ExecuteResult> | undefined;
+  /** Notes what a borrower can alter on `raw` itself, and returns what puts that back. */
+  saveRaw?(): () => void;
+  /** Rejects if the server takes logins and pings but no work. */
+  checkReady?(): Promise<void>;
+}
+
+/** Sends statements without waiting for the answers to earlier ones. */
+export interface Pipeline {
+  /** Whether calls of `run` may overlap now, with no failure of one touching another. */
+  isReady(): boolean;
+  /** Lets the calls of `run` that `work` makes overlap. Only for use while it is ready. */
+  overlap<T>(work: () => Promise<T>): Promise<T>;
+  /** The SQL that the server is at, since the order there may not be that of the calls. */
+  running(): string | undefined;
+}
+
+/** For a connection that can die in silence. */
+export interface Network {
+  readonly socket: Socket;
+  /** Asks this link's server about the sessions of others, which logged in as the same user. */
+  inquire(others: readonly Link[]): Promise<Activity[]>;
 }
 
 export interface BatchProgress {

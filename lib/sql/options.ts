@@ -86,6 +86,16 @@ export interface ConnectionDefaults {
 }
 
 /** @internal */
+export function toDefaults(
+  { queryTimeoutMs = Infinity, maxRows = 0, fetchSize }: SqlPoolOptions,
+  fetchSizeOfUrl: number | undefined,
+  { pingTimeoutMs, hookTimeoutMs }: { pingTimeoutMs: number; hookTimeoutMs: number },
+): ConnectionDefaults {
+  fetchSize ??= fetchSizeOfUrl ?? 100;
+  return { queryTimeoutMs, maxRows, fetchSize, pingTimeoutMs, rollbackTimeoutMs: hookTimeoutMs };
+}
+
+/** @internal */
 export const sqlRules: Rules<SqlPoolOptions> = {
   ...statelessRules,
   setup: aFunction,

@@ -1,22 +1,16 @@
 import type { ConnectionUrl } from "../config/connection-url.js";
 import type { DatabaseType } from "../config/database-type.js";
-import { PoolError } from "../errors.js";
 import { controlOf } from "../pool/extension.js";
 import type { CreateRequest } from "../pool/grab-options.js";
 import { StatelessConnectionPool } from "../pool/stateless-connection-pool.js";
-import {
-  type StatelessGrabOptions,
-  type StatelessPoolOptions,
-  statelessRules,
-} from "../pool/stateless-options.js";
-import { aName, anObject, check, checkOptions, pick } from "../support/checks.js";
+import { type StatelessPoolOptions, statelessRules } from "../pool/stateless-options.js";
+import { aName, check, checkOptions, pick } from "../support/checks.js";
 import { unobserved } from "../support/observer.js";
 import { defineCalls } from "./calls/calls.js";
 import type { HookSession, Queryable } from "./calls/queryable.js";
 import { type Bound, type Call, DIALECT, type HeldWork, HOLD, RUN } from "./calls/runner.js";
 import { Connection } from "./connection.js";
-import type { Dialect, Driver } from "./driver.js";
-import { connectionLost } from "./errors.js";
+import type { Dialect, Driver, Host } from "./driver.js";
 import { Listener } from "./listening/listener.js";
 import type { ListenOptions, NotificationHandler, Subscription } from "./listening/subscription.js";
 import {
@@ -25,18 +19,15 @@ import {
   type PoolTransactionOptions,
   type SqlPoolOptions,
   sqlRules,
+  toDefaults,
 } from "./options.js";
 import { Ambient } from "./routing/ambient.js";
 import { Failover } from "./routing/failover.js";
 import { Router } from "./routing/router.js";
 import { DEFAULT_SILENCE_TIMEOUT_MS, SessionFactory } from "./routing/session-factory.js";
 import { TaggedPool } from "./routing/tagged-pool.js";
-import { Cleanup } from "./session/cleanup.js";
-import { describe } from "./session/describe.js";
-import { runHook } from "./session/hooks.js";
-import { PoolCalls } from "./session/pool-calls.js";
-import { SqlSession, toSqlSession } from "./session/sql-session.js";
-import type { Source } from "./session/tracing.js";
+import { needOwnSession, sessionPolicy } from "./session-policy.js";
+import { type Source, sourceOf } from "./session/tracing.js";
 import { Sharing } from "./sharing/sharing.js";
 import type { Session } from "./types.js";
 
@@ -64,119 +55,51 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
   readonly #factory: SessionFactory;
   readonly #failover: Failover;
   readonly #router: Router;
-  readonly #sharing: Sharing | undefined;
   readonly #listener: Listener;
   readonly #hooks: Pick<SqlPoolOptions, "setup" | "applyTag">;
   #stmtCacheSize: number;
 
   /** @internal */
   constructor(driver: Driver, url: ConnectionUrl, options: SqlPoolOptions = {}) {
-    const {
-      resetMode = "auto",
-      queryTimeoutMs = Infinity,
-      maxRows = 0,
-      silenceTimeoutMs = DEFAULT_SILENCE_TIMEOUT_MS,
-    } = checkOptions(options, sqlRules);
-    const ambient = options.ambientTransactions ? new Ambient() : undefined;
-    const isolate = <T>(work: () => T): T => (ambient ? ambient.outside(work) : work());
+    checkOptions(options, sqlRules);
+    const ambient = new Ambient(!!options.ambientTransactions);
     const factory = new SessionFactory(driver, url, options, {
       moved: (to) => this.#failover.moved(to),
-      turnedUnfit: (session) => this.#failover.turnedUnfit(session),
+      refusedWork: (session) => this.#failover.refusedWork(session),
       notice: (notice) => control.events.emit("notice", notice),
       source: () => source,
-      poolCalls: new PoolCalls(resetMode === "never", driver.poolCalls),
     });
-    const cleanup = new Cleanup({
-      resetMode,
+    const policy = sessionPolicy({
+      driver,
+      factory,
+      isolate: ambient.outside,
+      resetMode: options.resetMode ?? "auto",
+      stmtCacheSize: () => this.#stmtCacheSize,
+      lend: (loan, session) => new Connection(loan, session, defaults),
+      arrived: (session) => this.#failover.arrived(session),
       setup: (session) => this.setup(session),
-      reset: (session) => this.reset(session),
+      appliesTags: () => this.#appliesTags(),
+      applyTag: (session, tag) => this.applyTag(session, tag),
       hasReset: () => this.#overrides("reset"),
+      reset: (session) => this.reset(session),
       onReset: () => void control.cleanups.resets++,
     });
-    super(factory, pick<StatelessPoolOptions>(options, statelessRules), {
-      checkGrab: (given) => this.#checkGrab(given),
-      createLease: (loan) => {
-        const session = this.#withCacheSize(toSqlSession(loan.connection));
-        session.executor.lent();
-        return new Connection(loan, session, defaults);
-      },
-      describe: (session) =>
-        session instanceof SqlSession ? describe(session.executor) : undefined,
-      initialize: (session) => this.#initialize(toSqlSession(session)),
-      recycle: (pooled, loan) => cleanup.recycle(toSqlSession(pooled.connection), pooled, loan),
-      canWipe: (session) => toSqlSession(session).state.resettable,
-      wipe: (session) => cleanup.wipe(toSqlSession(session)),
-      canApplyTag: () => this.#appliesTags(),
-      applyTag: (session, tag) =>
-        isolate(() => runHook(toSqlSession(session), (it) => this.applyTag(it, tag))),
-      advise: (error) => factory.advise(error),
-      isolate,
-    });
+    super(factory, pick<StatelessPoolOptions>(options, statelessRules), policy);
 
     const control = controlOf<Session>(this);
-    const { name, pingTimeoutMs, hookTimeoutMs } = control.settings;
-    const { observed } = control;
-    const { unixSocket } = driver.defaults;
-    const source: Source = { pool: name, type: driver.type, unixSocket, observed };
-    const defaults: ConnectionDefaults = {
-      queryTimeoutMs,
-      maxRows,
-      fetchSize: options.fetchSize ?? driver.defaults.fetchSize ?? 100,
-      pingTimeoutMs,
-      rollbackTimeoutMs: hookTimeoutMs,
-    };
-    const { dialect } = driver;
-    // A program that limits the queue reads it too, and there a group shows as one grab.
-    const shares =
-      options.pipelining ?? (!!dialect.isRepeatable && options.maxWaiting === undefined);
-    this.#sharing = shares
-      ? new Sharing({
-          // A group's grab is no one caller's. Each call in it reports a wait of its own.
-          grab: (given) => unobserved(observed, () => this.grab(given)),
-          control,
-          dialect,
-          source,
-          defaults,
-          sharesAll: !!options.pipelining,
-          appliesTags: () => this.#appliesTags(),
-          actsOnEachLease: () => resetMode === "always" || this[SEES_EACH_LEASE],
-        })
-      : undefined;
+    const source = sourceOf(driver, control);
+    const defaults = toDefaults(options, driver.defaults.fetchSize, control.settings);
     this.url = url;
     this.type = driver.type;
     this.#driver = driver;
     this.#factory = factory;
-    this.#failover = new Failover({
-      evict: (which, reason) => {
-        control.evict(which, reason);
-        this.#listener.retire(which);
-      },
-    });
-    this.#listener = new Listener({
-      driver,
-      control,
-      isolate,
-      settings: { hookTimeoutMs, pingTimeoutMs, silenceTimeoutMs },
-      create: (request) => this.create(request),
-      destroy: (session) => this.destroy(session),
-      ping: (session) => factory.ping(session),
-      isPermanent: (error) => factory.isPermanent(error),
-      arrived: (session) => this.#failover.arrived(session),
-    });
     this.#hooks = { setup: options.setup, applyTag: options.applyTag };
     this.#stmtCacheSize = options.stmtCacheSize ?? 100;
-    this.#router = new Router({
-      pool: this,
-      control,
-      defaults,
-      ambient,
-      sharing: this.#sharing,
-      appliesTags: () => this.#appliesTags(),
-      host: () => factory.host,
-      isolate,
-    });
-    if (options.setup || this.#overrides("setup")) this.#needOwnSession("setup");
-    if (this.#appliesTags()) this.#needOwnSession("applyTag");
+    this.#failover = new Failover((which) => this.#retire(which));
+    this.#listener = this.#makeListener(options, ambient);
+    this.#router = this.#makeRouter(options, ambient, defaults, source);
+    if (options.setup || this.#overrides("setup")) needOwnSession(driver, "setup");
+    if (this.#appliesTags()) needOwnSession(driver, "applyTag");
   }
 
   /**
@@ -237,7 +160,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
    * leases, and then destroys what is left. Resolves when everything is closed.
    */
   override async close(options?: { graceMs?: number }): Promise<void> {
-    this.#sharing?.flush();
+    this.#router.flush();
     await Promise.all([super.close(options), controlOf(this).closing && this.#listener.close()]);
   }
 
@@ -281,36 +204,56 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
     return this.#router.hold(bound, work, options);
   }
 
-  async #initialize(session: SqlSession): Promise<void> {
-    const { executor } = session;
-    if (executor.loss) {
-      session.emit("error", executor.loss.error);
-      throw connectionLost(executor.loss.error, false);
-    }
-    // An overridden `create` has put in state that a reset would lose.
-    if (session.state.changed) session.state.markBeyondReset();
-    session.keepRaw(true);
-    await runHook(this.#withCacheSize(session), (it) => this.setup(it));
-    this.#failover.arrived(session);
+  #makeRouter(
+    options: SqlPoolOptions,
+    ambient: Ambient,
+    defaults: ConnectionDefaults,
+    source: Source,
+  ): Router {
+    const { dialect } = this.#driver;
+    const control = controlOf<Session>(this);
+    const appliesTags = (): boolean => this.#appliesTags();
+    const resetsAlways = options.resetMode === "always";
+    // A program that limits the queue reads it too, and there a group shows as one grab.
+    const shares =
+      options.pipelining ?? (!!dialect.text.isRepeatable && options.maxWaiting === undefined);
+    const sharing = shares
+      ? new Sharing({
+          // A group's grab is no one caller's. Each call in it reports a wait of its own.
+          grab: (given) => unobserved(control.observed, () => this.grab(given)),
+          control,
+          dialect,
+          source,
+          defaults,
+          sharesAll: !!options.pipelining,
+          appliesTags,
+          actsOnEachLease: () => resetsAlways || this[SEES_EACH_LEASE],
+        })
+      : undefined;
+    const host = (): Host | undefined => this.#factory.host;
+    return new Router({ pool: this, control, defaults, ambient, sharing, appliesTags, host });
   }
 
-  #withCacheSize(session: SqlSession): SqlSession {
-    session.executor.link.cacheSize = session.keptCacheSize ?? this.#stmtCacheSize;
-    return session;
+  #makeListener(options: SqlPoolOptions, { outside: isolate }: Ambient): Listener {
+    const [driver, factory, control] = [this.#driver, this.#factory, controlOf<Session>(this)];
+    const { pingTimeoutMs, hookTimeoutMs } = control.settings;
+    const { silenceTimeoutMs = DEFAULT_SILENCE_TIMEOUT_MS } = options;
+    return new Listener({
+      driver,
+      control,
+      isolate,
+      settings: { hookTimeoutMs, pingTimeoutMs, silenceTimeoutMs },
+      create: (request) => this.create(request),
+      destroy: (session) => this.destroy(session),
+      ping: (session) => factory.ping(session),
+      isPermanent: (error) => factory.isPermanent(error),
+      arrived: (session) => this.#failover.arrived(session),
+    });
   }
 
-  /** The pool's own login, spelt out, is no other identity. */
-  #checkGrab(options: StatelessGrabOptions): StatelessGrabOptions {
-    const { user, password, tag, anyTag } = check("options", options, anObject);
-    if (tag || anyTag) this.#needOwnSession("a tag");
-    if ((user ?? password) === undefined || !this.#factory.isOwn(user, password)) return options;
-    return { ...options, user: undefined, password: undefined };
-  }
-
-  #needOwnSession(what: string): void {
-    if (!this.#driver.defaults.pgbouncer) return;
-    const message = `with pgbouncer=true, the state of ${what} would pass to other clients: use SET LOCAL in a transaction`;
-    throw new PoolError("UNSUPPORTED", message);
+  #retire(which: (session: Session) => boolean): void {
+    controlOf<Session>(this).evict(which, "retired");
+    this.#listener.retire(which);
   }
 
   #appliesTags(): boolean {

@@ -1,8 +1,8 @@
-/** A value's place in a {@link List}. It is in at most one list at a time. */
-export class Place<T> {
+/** A value's node in a {@link List}. It is in at most one list at a time. */
+export class ListNode<T> {
   list: List<T> | undefined = undefined;
-  previous: Place<T> | undefined = undefined;
-  next: Place<T> | undefined = undefined;
+  previous: ListNode<T> | undefined = undefined;
+  next: ListNode<T> | undefined = undefined;
 
   constructor(readonly value: T) {}
 
@@ -21,8 +21,8 @@ export class Place<T> {
 
 /** A doubly linked list, so that anything can leave from the middle in constant time. */
 export class List<T> {
-  head: Place<T> | undefined = undefined;
-  tail: Place<T> | undefined = undefined;
+  head: ListNode<T> | undefined = undefined;
+  tail: ListNode<T> | undefined = undefined;
   size = 0;
 
   get first(): T | undefined {
@@ -33,23 +33,23 @@ export class List<T> {
     return this.tail?.value;
   }
 
-  /** Adds `place` at the end, or ahead of `next`. */
-  add(place: Place<T>, next?: Place<T>): void {
+  /** Adds `node` at the end, or ahead of `next`. */
+  add(node: ListNode<T>, next?: ListNode<T>): void {
     const previous = next === undefined ? this.tail : next.previous;
-    place.list = this;
-    place.previous = previous;
-    place.next = next;
-    if (previous === undefined) this.head = place;
-    else previous.next = place;
-    if (next === undefined) this.tail = place;
-    else next.previous = place;
+    node.list = this;
+    node.previous = previous;
+    node.next = next;
+    if (previous === undefined) this.head = node;
+    else previous.next = node;
+    if (next === undefined) this.tail = node;
+    else next.previous = node;
     this.size++;
   }
 
   /** A copy, which stays valid while the list changes. */
   toArray(): T[] {
     const values: T[] = [];
-    for (let place = this.head; place; place = place.next) values.push(place.value);
+    for (let node = this.head; node; node = node.next) values.push(node.value);
     return values;
   }
 }

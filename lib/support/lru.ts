@@ -1,4 +1,4 @@
-import { List, Place } from "./list.js";
+import { List, ListNode } from "./list.js";
 
 /** What the prepared statements of one connection may weigh together. */
 export const MOST_PREPARED_WEIGHT = 1_000_000;
@@ -16,35 +16,35 @@ interface Entry<V> {
 
 /** A cache by SQL text. Its owner trims it, since the size allowed can change at any time. */
 export class Lru<V> {
-  readonly #places = new Map<string, Place<Entry<V>>>();
+  readonly #nodes = new Map<string, ListNode<Entry<V>>>();
   readonly #order = new List<Entry<V>>();
   #weight = 0;
 
   constructor(private readonly mostWeight = Infinity) {}
 
   get(key: string): V | undefined {
-    const place = this.#places.get(key);
-    if (place !== undefined && place !== this.#order.tail) {
-      place.leave();
-      this.#order.add(place);
+    const node = this.#nodes.get(key);
+    if (node !== undefined && node !== this.#order.tail) {
+      node.leave();
+      this.#order.add(node);
     }
-    return place?.value.value;
+    return node?.value.value;
   }
 
   set(key: string, value: V, weight = 0): void {
-    const place = new Place({ key, value, weight });
+    const node = new ListNode({ key, value, weight });
     this.delete(key);
-    this.#places.set(key, place);
-    this.#order.add(place);
+    this.#nodes.set(key, node);
+    this.#order.add(node);
     this.#weight += weight;
   }
 
   delete(key: string): void {
-    const place = this.#places.get(key);
-    if (place === undefined) return;
-    place.leave();
-    this.#places.delete(key);
-    this.#weight -= place.value.weight;
+    const node = this.#nodes.get(key);
+    if (node === undefined) return;
+    node.leave();
+    this.#nodes.delete(key);
+    this.#weight -= node.value.weight;
   }
 
   /** Drops the least recently used until `size` are left, and they are light enough. */

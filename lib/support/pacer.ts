@@ -1,5 +1,5 @@
 import { contained } from "./detach.js";
-import { List, Place } from "./list.js";
+import { List, ListNode } from "./list.js";
 
 /** About 10 ms of work, where each job makes an error. */
 export const JOBS_PER_TURN = 250;
@@ -15,7 +15,7 @@ export class Pacer {
   /** Runs `job` at once, unless it is part of a burst or others are ahead of it. */
   run(job: () => void, inBurst = false): void {
     if (this.#running || !(inBurst || this.#scheduled)) return job();
-    this.#jobs.add(new Place(job));
+    this.#jobs.add(new ListNode(job));
     if (!this.#scheduled) this.#schedule();
   }
 

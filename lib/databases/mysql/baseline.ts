@@ -12,7 +12,7 @@ import { setRoles } from "./roles.js";
 import { IDENTITY, type Identity, Server } from "./server.js";
 
 /** What a reset does not put back. */
-interface Place {
+interface Login {
   db: string | null;
   role: string | null;
   account: string;
@@ -20,7 +20,7 @@ interface Place {
   place: string;
 }
 
-interface Facts extends Place, Identity {
+interface Facts extends Login, Identity {
   charset: string;
   collation: string;
   initConnect: string | null;
@@ -155,7 +155,7 @@ export class Baseline {
     const client = this.client;
     const { db, role, account } = this.facts;
     await this.#apply();
-    const [now] = await select<Place>(client, WHERE_AND_WHO);
+    const [now] = await select<Login>(client, WHERE_AND_WHO);
     if (now!.account !== account) throw new Error("a session cannot go back to its first user");
     if (now!.role !== role) {
       // The borrower's role may have had the right that the account lacks.
@@ -177,13 +177,13 @@ async function takeOn(
   client: Client,
   server: Server,
   { roles, database }: Settings,
-): Promise<Place | undefined> {
+): Promise<Login | undefined> {
   await setRoles(client, server, roles);
   if (database) {
     await command(client, `USE ${quote(database)}`);
     client.config.database = database;
   }
-  const [place] = await select<Place>(client, WHERE_AND_WHO);
+  const [place] = await select<Login>(client, WHERE_AND_WHO);
   // MariaDB takes NONE as the keyword, even in quotes.
   if (place?.role === null) throw invalid(`"${roles[0]}" cannot be the name of a role`);
   return place;

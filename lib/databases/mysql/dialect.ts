@@ -2,7 +2,7 @@ import type { Dialect } from "../../sql/driver.js";
 import type { SessionEffect } from "../../sql/text/rules.js";
 import { isConflict } from "../../sql/errors.js";
 import { callsUnknown } from "../../sql/text/function-calls.js";
-import { quoteName } from "../driver-support.js";
+import { quoteName, withText } from "../driver-support.js";
 import { SCHEMA_READ_ONLY } from "./error-kinds.js";
 import { NOT_READY } from "./errors.js";
 import { AUTOCOMMIT, NO_BACKSLASH_ESCAPES } from "./protocol/status.js";
@@ -80,38 +80,44 @@ export function quote(name: string): string {
 }
 
 export const dialect: Dialect = {
-  syntax: { mysql: true, backticks: true, backslashIn: `'"` },
-  isolationLevels: ["read uncommitted", "read committed", "repeatable read", "serializable"],
-  bindsArrays: false,
-  bindsVectors: true,
-  // MariaDB has no cast to JSON.
-  jsonArgument: " JSON_EXTRACT(?, '$')",
-  maxValues: 65_535,
-  noRows: "SELECT NULL FROM DUAL WHERE 1 = 0",
-  quoteName: quote,
-  releasesSavepoints: true,
-  commitsImplicitly: startsWith(COMMITTING),
-  placeholder: () => "?",
-  leavesState: (code) => STATEFUL.test(code),
-  mayCallRoutine,
-  sessionEffect,
-  isRepeatable: (code) => !NOT_REPEATABLE.test(code),
-  // In a transaction, SERIALIZABLE would make it lock rows.
-  loneReadIsolation: "repeatable read",
-  isRetryable: isConflict,
-  // One read-only schema does not make a server the wrong one to use.
-  isReadOnly: ({ kind, errno }) => kind === "readOnly" && errno !== SCHEMA_READ_ONLY,
-  isNotReady: ({ errno }) => errno === NOT_READY,
+  text: {
+    syntax: { mysql: true, backticks: true, backslashIn: `'"` },
+    placeholder: () => "?",
+    commitsImplicitly: startsWith(COMMITTING),
+    leavesState: (code) => STATEFUL.test(code),
+    mayCallRoutine,
+    sessionEffect,
+    isRepeatable: (code) => !NOT_REPEATABLE.test(code),
+  },
+  values: {
+    most: 65_535,
+    arrays: "vectors",
+    noRows: "SELECT NULL FROM DUAL WHERE 1 = 0",
+    // MariaDB has no cast to JSON.
+    jsonArgument: " JSON_EXTRACT(?, '$')",
+    quoteName: quote,
+  },
+  transactions: {
+    isolationLevels: ["read uncommitted", "read committed", "repeatable read", "serializable"],
+    releasesSavepoints: true,
+    // In a transaction, SERIALIZABLE would make it lock rows.
+    loneReadIsolation: "repeatable read",
+  },
+  errors: {
+    isRetryable: isConflict,
+    // One read-only schema does not make a server the wrong one to use.
+    isReadOnly: ({ kind, errno }) => kind === "readOnly" && errno !== SCHEMA_READ_ONLY,
+    isNotReady: ({ errno }) => errno === NOT_READY,
+  },
 };
 
 /** For a session whose `sql_mode` has NO_BACKSLASH_ESCAPES. */
-export const literalBackslashDialect: Dialect = {
-  ...dialect,
-  syntax: { ...dialect.syntax, backslashIn: "" },
-};
+export const literalBackslashDialect = withText(dialect, {
+  syntax: { ...dialect.text.syntax, backslashIn: "" },
+});
 
 const [withoutAutocommit, literalWithoutAutocommit] = [dialect, literalBackslashDialect].map(
-  (base) => ({ ...base, commitsImplicitly: startsWith([...COMMITTING, AUTOCOMMIT_ON]) }),
+  (base) => withText(base, { commitsImplicitly: startsWith([...COMMITTING, AUTOCOMMIT_ON]) }),
 );
 
 /** The dialect of a session with these status flags. */

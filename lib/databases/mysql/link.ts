@@ -9,7 +9,9 @@ import type {
   Cursor,
   Dialect,
   Link,
+  Network,
   Outcome,
+  Pipeline,
 } from "../../sql/driver.js";
 import { SessionState } from "../../sql/session-state.js";
 import type { Statement } from "../../sql/text/statement.js";
@@ -50,6 +52,12 @@ const READ_ONLY = "SELECT @@read_only AS a, @@innodb_read_only AS b";
 
 export class MySqlLink implements Link {
   readonly state = new SessionState(() => this.#baseline?.restorable ?? false);
+  readonly pipeline: Pipeline = {
+    isReady: () => !!this.#baseline?.overlaps && this.#status.autocommits,
+    overlap: (work) => this.#overlap(work),
+    running: () => this.#sender.running,
+  };
+  readonly network: Network = this;
   readonly #status: SessionStatus;
   readonly #executions: Executions;
   readonly #server: Server;
@@ -151,21 +159,13 @@ export class MySqlLink implements Link {
     return this.#status.inTransaction ? "open" : "none";
   }
 
-  get pipelines(): boolean {
-    return !!this.#baseline?.overlaps && this.#status.autocommits;
-  }
-
-  get running(): string | undefined {
-    return this.#sender.running;
-  }
-
   saveRaw(): () => void {
     return saveClient(this.client);
   }
 
   async inquire(others: readonly Link[]): Promise<Activity[]> {
     // The server cannot get its answer out to a client that has chosen not to read, either.
-    const paused = (): boolean[] => others.map(({ socket }) => socket!.isPaused());
+    const paused = (): boolean[] => others.map(({ network }) => network!.socket.isPaused());
     const before = paused();
     const servers = others.map((other) => (other as MySqlLink).#server);
     const found = await this.#guard(this.#server.inquire(this.client, servers)).catch(ignore);
@@ -218,7 +218,7 @@ export class MySqlLink implements Link {
   }
 
   /** Asked for at the login, mysql2's pipelining would rule out LOAD DATA LOCAL, and reach `raw`. */
-  async pipeline<T>(work: () => Promise<T>): Promise<T> {
+  async #overlap<T>(work: () => Promise<T>): Promise<T> {
     const { config, stream } = this.client;
     const depth = config.pipelining;
     config.pipelining = Number.MAX_SAFE_INTEGER;

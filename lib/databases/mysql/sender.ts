@@ -1,6 +1,6 @@
 import type { Query, QueryError } from "mysql2";
 import { sqlError } from "../../sql/errors.js";
-import { type Statement, toStatement } from "../../sql/text/statement.js";
+import { Statement } from "../../sql/text/statement.js";
 import type { SqlValue } from "../../sql/types.js";
 import { detach } from "../../support/detach.js";
 import { Binder } from "./binding/binder.js";
@@ -131,7 +131,7 @@ export class Sender {
       onSent(sent);
     };
     if (isPlain) return onRewrittenSent(this.executions.queryUntraced(text, reading, reply));
-    const once = toStatement(text, statement.rules, true);
+    const once = new Statement(text, statement.rules, true);
     const rest = { statement: once, values: bound, reading, onSent: onRewrittenSent, reply };
     return this.#prepareAndSend(this.#binderFor(rest), rest);
   }

@@ -19,19 +19,16 @@ export const CANNOT_SERIALIZE = 8177;
 const DATABASE_READ_ONLY = 16000;
 
 export const dialect: Dialect = {
-  syntax: { oracle: true },
-  isolationLevels: ["read committed", "serializable"],
-  bindsArrays: false,
-  maxValues: 65_535,
-  noRows: "SELECT NULL FROM DUAL WHERE 1 = 0",
-  quoteName: quoteIdentifier,
-  releasesSavepoints: false,
-  commitsImplicitly: COMMITS,
-  placeholder: (index) => `:${index}`,
-  leavesState: (code) => STATEFUL.test(code),
-  sessionEffect,
-  isRetryable: isConflict,
-  isReadOnly: ({ errno }) => errno === DATABASE_READ_ONLY,
+  text: {
+    syntax: { oracle: true },
+    placeholder: (index) => `:${index}`,
+    commitsImplicitly: COMMITS,
+    leavesState: (code) => STATEFUL.test(code),
+    sessionEffect,
+  },
+  values: { most: 65_535, noRows: "SELECT NULL FROM DUAL WHERE 1 = 0", quoteName: quoteIdentifier },
+  transactions: { isolationLevels: ["read committed", "serializable"], releasesSavepoints: false },
+  errors: { isRetryable: isConflict, isReadOnly: ({ errno }) => errno === DATABASE_READ_ONLY },
 };
 
 function sessionEffect(code: string): SessionEffect | undefined {

@@ -23,7 +23,6 @@ const DATABASE_ROLE = "SELECT SYS_CONTEXT('USERENV', 'DATABASE_ROLE') AS name FR
 
 export class OracleLink implements Link {
   readonly dialect: Dialect = dialect;
-  readonly pipelines = false;
   readonly state = new SessionState(() => false);
   readonly #transaction: Transaction;
   #cacheSize: number;

@@ -8,7 +8,9 @@ import type {
   Cursor,
   Dialect,
   Link,
+  Network,
   Outcome,
+  Pipeline,
 } from "../../sql/driver.js";
 import { SessionState } from "../../sql/session-state.js";
 import { HARMLESS, type Statement } from "../../sql/text/statement.js";
@@ -51,6 +53,13 @@ interface LinkOptions {
 export class PostgresLink implements Link {
   dialect: Dialect = dialect;
   readonly state = new SessionState(() => !this.#probe.loginTrigger);
+  readonly pipeline: Pipeline = {
+    // Some poolers hang when statements overlap.
+    isReady: () => this.transaction === "none" && this.#server !== undefined && !this.#probe.due,
+    overlap: (work) => this.#channel.wire.gather(work),
+    running: () => this.#channel.wire.running,
+  };
+  readonly network: Network = this;
   readonly #login: Login;
   readonly #channel: Channel;
   readonly #request: ConnectRequest;
@@ -139,15 +148,6 @@ export class PostgresLink implements Link {
     return status === "I" ? "none" : status === "T" ? "open" : "failed";
   }
 
-  /** Some poolers hang when statements overlap. */
-  get pipelines(): boolean {
-    return this.transaction === "none" && this.#server !== undefined && !this.#probe.due;
-  }
-
-  get running(): string | undefined {
-    return this.#channel.wire.running;
-  }
-
   get cacheSize(): number {
     return this.#channel.statements.size;
   }
@@ -170,10 +170,6 @@ export class PostgresLink implements Link {
         reject,
       );
     });
-  }
-
-  pipeline<T>(work: () => Promise<T>): Promise<T> {
-    return this.#channel.wire.gather(work);
   }
 
   runBatch(
@@ -207,7 +203,8 @@ export class PostgresLink implements Link {
     if (this.#probe.due) await this.ping();
     // Only a BEGIN that the server has no reason to refuse is taken for done.
     const mayFail = isolation === "serializable" && this.#settings.get("in_hot_standby") !== "off";
-    if (mayFail || this.#rawGiven || !this.pipelines) return void (await this.#command(text));
+    if (mayFail || this.#rawGiven || !this.pipeline.isReady())
+      return void (await this.#command(text));
     this.#channel.statements.dropUnnamed();
     this.#channel.wire.begin(text);
   }
@@ -257,7 +254,7 @@ export class PostgresLink implements Link {
 
   async reset(): Promise<void> {
     this.#channel.statements.dropAll();
-    await this.baseline.discard(this.pipelines);
+    await this.baseline.discard(this.pipeline.isReady());
     this.#probe.undone();
     await this.baseline.setUpAgain();
   }

@@ -6,18 +6,22 @@ import { BUSY, primaryCode } from "./errors.js";
 const STATEFUL = /^CREATE TEMP|(\b_?TEMP|'') ?\.|^EXPLAIN (QUERY PLAN )?PRAGMA\b/;
 
 export const dialect: Dialect = {
-  syntax: { backticks: true, brackets: true },
-  isolationLevels: ["serializable"],
-  bindsArrays: false,
-  maxValues: 32_766,
-  noRows: "",
-  jsonArgument: " json(?)",
-  // In double quotes, a name that does not exist may be taken for a string.
-  quoteName: (name) => quoteName(name, "`"),
-  releasesSavepoints: true,
-  placeholder: () => "?",
-  leavesState: (code) => STATEFUL.test(code),
-  isRetryable: ({ errno }) => primaryCode(errno) === BUSY,
-  // There is no other server to move to, so new connections would cure nothing.
-  isReadOnly: () => false,
+  text: {
+    syntax: { backticks: true, brackets: true },
+    placeholder: () => "?",
+    leavesState: (code) => STATEFUL.test(code),
+  },
+  values: {
+    most: 32_766,
+    noRows: "",
+    jsonArgument: " json(?)",
+    // In double quotes, a name that does not exist may be taken for a string.
+    quoteName: (name) => quoteName(name, "`"),
+  },
+  transactions: { isolationLevels: ["serializable"], releasesSavepoints: true },
+  errors: {
+    isRetryable: ({ errno }) => primaryCode(errno) === BUSY,
+    // There is no other server to move to, so new connections would cure nothing.
+    isReadOnly: () => false,
+  },
 };

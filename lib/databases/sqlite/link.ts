@@ -28,7 +28,6 @@ import { toBound, toOutcome } from "./values.js";
 export class SqliteLink implements Link {
   /** The driver's object lives in another thread. */
   readonly raw = undefined;
-  readonly pipelines = false;
   readonly state = new SessionState(() => true);
   transaction: "none" | "open" = "none";
   cacheSize = 0;

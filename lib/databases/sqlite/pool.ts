@@ -7,7 +7,7 @@ import type { Driver } from "../../sql/driver.js";
 import { type SqlPoolOptions, sqlRules } from "../../sql/options.js";
 import { SqlPool } from "../../sql/sql-pool.js";
 import { checkOptions } from "../../support/checks.js";
-import { refuseDriverOptions, toUrl } from "../driver-support.js";
+import { refuseDriverOptions, toUrl, withText } from "../driver-support.js";
 import { advise } from "./advice.js";
 import { RESERVED_OPTIONS } from "./client.js";
 import { dialect } from "./dialect.js";
@@ -39,7 +39,7 @@ export class SqlitePool extends SqlPool {
     );
     const driver: Driver = {
       type: "sqlite",
-      dialect: { ...dialect, sessionEffect },
+      dialect: withText(dialect, { sessionEffect }),
       defaults: {},
       connect: (request) => SqliteLink.connect(threads, driver.dialect, request),
       advise: (error) => (settings.memory ? undefined : advise(error, filename)),

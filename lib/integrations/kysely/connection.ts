@@ -75,7 +75,7 @@ export class KyselyConnection implements DatabaseConnection {
     const values = checkValues(compiled.parameters, dialect);
     // In PostgreSQL's own SQL, every ? is an operator.
     if (this.#type === "postgresql" && sql.includes("?")) {
-      sql = doubleMarks(sql, scan(sql, dialect.syntax).marks);
+      sql = doubleMarks(sql, scan(sql, dialect.text.syntax).marks);
     }
     const { kind } = toStatement(sql, dialect);
     const alone = !this.lease.inTransaction && kind !== "begin" && kind !== "savepoint";

@@ -110,7 +110,7 @@ export class Mysql2SqlPool extends SqlPool {
     const inner = new SqlSession(executor.link, host, {
       poolCalls,
       source: () => source,
-      turnedUnfit() {},
+      refusedWork() {},
     });
     try {
       await executor.reset();

@@ -25,7 +25,7 @@ export function describeStatement(
 ): Attributes {
   if (isScript) return { "db.operation.name": sql };
   if (typeof sql !== "string") return {};
-  const text = maskLiterals(sql, pool[DIALECT].syntax, LONGEST_TEXT);
+  const text = maskLiterals(sql, pool[DIALECT].text.syntax, LONGEST_TEXT);
   const word = SEVERAL_STATEMENTS.test(text) ? undefined : FIRST_WORD.exec(text)?.[1];
   const operation = word?.toUpperCase();
   if (batchSize === 1) return { "db.query.text": text, "db.operation.name": operation };

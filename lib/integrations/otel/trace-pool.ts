@@ -45,11 +45,11 @@ export function tracePool<C, L extends Lease<C>>(
     if (observed.observer) throw invalid(`pool "${settings.name}" is already being traced`);
   }
   const tracer = (options.tracerProvider ?? trace).getTracer("grabpool", version);
-  const stops = pools.map((each) => follow(each, tracer));
+  const stops = pools.map((each) => observePool(each, tracer));
   return () => stops.forEach((stop) => stop());
 }
 
-function follow(pool: ConnectionPool<unknown>, tracer: Tracer): () => void {
+function observePool(pool: ConnectionPool<unknown>, tracer: Tracer): () => void {
   const { settings, observed } = controlOf(pool);
   const sqlPool = pool instanceof SqlPool ? (pool as SqlPool) : undefined;
   const named = { "db.client.connection.pool.name": settings.name };

@@ -37,8 +37,8 @@ export function bracket<T>(
 
       const usesCursor = call.obeysMaxRows && maxRows !== 0;
       let before, outcome, after;
-      if (executor.link.pipelines && !usesCursor) {
-        [before, outcome, after] = await executor.link.pipeline!(() =>
+      if (executor.link.pipeline?.isReady() && !usesCursor) {
+        [before, outcome, after] = await executor.link.pipeline!.overlap(() =>
           Promise.all([ask(applied), read(), ask(seen)]),
         );
       } else {

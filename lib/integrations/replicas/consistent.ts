@@ -13,7 +13,7 @@ import {
   poolQueryRules,
   type PoolTransactionOptions,
 } from "../../sql/options.js";
-import { ESCORT, type Escort } from "../../sql/calls/escort.js";
+import { CALL_HOOKS, type CallHooks } from "../../sql/calls/call-hooks.js";
 import { ROUTER, type SqlPool } from "../../sql/sql-pool.js";
 import { toStatement } from "../../sql/text/statement.js";
 import type { QueryOptions } from "../../sql/types.js";
@@ -54,9 +54,9 @@ export class Consistent extends View {
   #replicaReads: number;
   #settledReads = 0;
   /** For a write, which reads nothing. All such calls in an ambient transaction share it. */
-  readonly #writeEscort: Escort = { after: (connection) => this.#learn(connection) };
-  readonly #readEscort: Escort = {
-    ...this.#writeEscort,
+  readonly #writeHooks: CallHooks = { after: (connection) => this.#learn(connection) };
+  readonly #readHooks: CallHooks = {
+    ...this.#writeHooks,
     before: (connection, limits) => this.#awaitCommits(connection, limits),
   };
 
@@ -77,8 +77,8 @@ export class Consistent extends View {
     const isRead = call.values && toStatement(call.sql, this[DIALECT], call.transient).isPlainRead;
     if (!isRead || primary[ROUTER].inTransaction) {
       const isWrite = call.values && !READS.test(call.sql);
-      const escort = isWrite || call.batchSize ? this.#writeEscort : this.#readEscort;
-      return this.#onPrimary(options, escort, (all) => primary[RUN](call, all));
+      const hooks = isWrite || call.batchSize ? this.#writeHooks : this.#readHooks;
+      return this.#onPrimary(options, hooks, (all) => primary[RUN](call, all));
     }
     if (this.#open > 0) return this.#readPrimary(call, options);
     const needs = this.#position;
@@ -93,7 +93,7 @@ export class Consistent extends View {
 
   /** Its rows arrive before its end, so only the primary is sure to stay ahead of them. */
   [HOLD](bound: Bound, work: HeldWork, options?: PoolQueryOptions): Promise<void> {
-    return this.#onPrimary(options, this.#readEscort, (all) =>
+    return this.#onPrimary(options, this.#readHooks, (all) =>
       this.#needs.primary[HOLD](bound, work, all),
     );
   }
@@ -102,14 +102,14 @@ export class Consistent extends View {
     work: (tx: Connection) => T | Promise<T>,
     options?: PoolTransactionOptions,
   ): Promise<T> {
-    return this.#onPrimary(options, this.#readEscort, (all) =>
+    return this.#onPrimary(options, this.#readHooks, (all) =>
       this.#needs.primary.transaction(work, all),
     );
   }
 
   async #onPrimary<T, O extends object>(
     options: O | undefined,
-    escort: Escort,
+    hooks: CallHooks,
     run: (all: O) => Promise<T>,
   ): Promise<T> {
     const given = options === undefined ? ({} as O) : check("options", options, anObject);
@@ -117,7 +117,7 @@ export class Consistent extends View {
     if (this.#needs.primary[ROUTER].inTransaction) this.#position = this.#position.plus(UNKNOWN);
     this.#open++;
     try {
-      return await run({ ...given, [ESCORT]: escort });
+      return await run({ ...given, [CALL_HOOKS]: hooks });
     } finally {
       this.#open--;
     }
@@ -149,12 +149,12 @@ export class Consistent extends View {
   async #readPrimary<T>(call: Call<T>, options: PoolQueryOptions | undefined): Promise<T> {
     const { primary } = this.#needs;
     let isCurrent = true;
-    const escort: Escort = {
-      ...this.#readEscort,
+    const hooks: CallHooks = {
+      ...this.#readHooks,
       after: async (connection) => (isCurrent = await this.#learn(connection)),
     };
     const run = (): Promise<T> =>
-      primary[RUN](call, { ...options, [ESCORT]: escort } as PoolQueryOptions);
+      primary[RUN](call, { ...options, [CALL_HOOKS]: hooks } as PoolQueryOptions);
     const first = run();
     await first.catch(() => {});
     if (isCurrent) return await first;

@@ -8,7 +8,7 @@ export function classify(sql: string, dialect: Dialect): Statement {
     return statement.holdsSeveral ? statement.derive(asScript) : statement;
   } catch {
     // Empty or not a string: the caller should hear that from the driver or the server.
-    return OPAQUE.with({ rules: dialect });
+    return OPAQUE.with({ rules: dialect.text });
   }
 }
 

@@ -33,7 +33,7 @@ export class Handover<C> {
   /** For a grab that did not wait. */
   lend(slot: Slot<C>, request: Request<C>, now: number, origin: Origin | undefined): Lease<C> {
     const lease = this.#createLease(slot, request, now, origin, slot.tag);
-    if (this.needs.events.wants("grab")) this.#announce(slot, 0);
+    if (this.needs.events.wants("grab")) this.#emitGrab(slot, 0);
     return lease;
   }
 
@@ -111,7 +111,7 @@ export class Handover<C> {
     totals.totalWaitMs += waitMs;
     if (waitMs > totals.maxWaitMs) totals.maxWaitMs = waitMs;
     waiter.resolve(this.#createLease(slot, waiter.request, now, waiter.origin, foundTag));
-    if (events.wants("grab")) inContext(waiter.context, () => this.#announce(slot, waitMs));
+    if (events.wants("grab")) inContext(waiter.context, () => this.#emitGrab(slot, waitMs));
   }
 
   #createLease(
@@ -132,7 +132,7 @@ export class Handover<C> {
     return policy.createLease(new Loan(pool, settings.name, slot, request));
   }
 
-  #announce({ id, tag }: Slot<C>, waitMs: number): void {
+  #emitGrab({ id, tag }: Slot<C>, waitMs: number): void {
     this.needs.events.emit("grab", { id, tag, waitMs });
   }
 }

@@ -25,8 +25,8 @@ export class Inspector<C> {
   /** The longest first. */
   holders(most: number): ConnectionSnapshot[] {
     const holders = [];
-    let place = this.needs.slots.busy.head;
-    for (; place && holders.length < most; place = place.next) holders.push(this.of(place.value));
+    let node = this.needs.slots.busy.head;
+    for (; node && holders.length < most; node = node.next) holders.push(this.of(node.value));
     return holders;
   }
 

@@ -80,7 +80,7 @@ export const statementCalls = {
 
   async executeScript(this: Runner, text: unknown, options?: QueryOptions): Promise<void> {
     try {
-      const source = toSource(text, this[DIALECT].syntax);
+      const source = toSource(text, this[DIALECT].text.syntax);
       const send: Call<void>["send"] = ({ executor }, _statement, _maxRows, task, mode) =>
         runScript(executor, source, mode, task);
       // The text stays out of traces: it may be huge, and it holds its data.

@@ -8,7 +8,7 @@ import type { Connection } from "../connection.js";
 import { transactionEnded } from "../errors.js";
 import type { PoolQueryOptions, SessionChoice } from "../options.js";
 import type { QueryOptions } from "../types.js";
-import { type Escort, escortOf } from "../calls/escort.js";
+import { type CallHooks, hooksOf } from "../calls/call-hooks.js";
 
 const MUST_MATCH = [
   "tag",
@@ -24,7 +24,7 @@ const MUST_MATCH = [
 export interface Root {
   readonly choice: SessionChoice;
   /** Those of the calls that have joined it. */
-  readonly escorts: Set<Escort>;
+  readonly joinedHooks: Set<CallHooks>;
 }
 
 /** The run of a transaction's work that the caller is inside. */
@@ -63,8 +63,8 @@ export class Frame {
       timeoutMs &&= Math.max(1, timeoutMs - (performance.now() - began));
     }
     if (this.ended) throw transactionEnded();
-    const escort = escortOf(wanted);
-    if (escort) this.root.escorts.add(escort);
+    const hooks = hooksOf(wanted);
+    if (hooks) this.root.joinedHooks.add(hooks);
     return await call(this.tx, { timeoutMs, signal });
   }
 
@@ -77,20 +77,24 @@ export class Frame {
 
 /** Lets calls on a pool find the `transaction` that they run inside. */
 export class Ambient {
-  readonly #storage = new AsyncLocalStorage<Frame | undefined>();
+  /** Absent where the option is off, since a storage slows every promise down. */
+  readonly #storage: AsyncLocalStorage<Frame | undefined> | undefined;
 
-  /** Listeners and hooks must not join the transaction of whichever caller set them off. */
-  outside<T>(work: () => T): T {
-    return this.#storage.run(undefined, work);
+  constructor(readonly isOn: boolean) {
+    this.#storage = isOn ? new AsyncLocalStorage() : undefined;
   }
 
+  /** Listeners and hooks must not join the transaction of whichever caller set them off. */
+  readonly outside = <T>(work: () => T): T =>
+    this.#storage ? this.#storage.run(undefined, work) : work();
+
   get current(): Frame | undefined {
-    return this.#storage.getStore();
+    return this.#storage?.getStore();
   }
 
   async enter<T>(frame: Frame, work: () => T | Promise<T>): Promise<T> {
     try {
-      return await this.#storage.run(frame, work);
+      return await this.#storage!.run(frame, work);
     } finally {
       frame.ended = true;
     }

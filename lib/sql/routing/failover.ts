@@ -1,4 +1,3 @@
-import type { PoolControl } from "../../pool/extension.js";
 import type { Host } from "../driver.js";
 import { SqlSession } from "../session/sql-session.js";
 import type { Session } from "../types.js";
@@ -11,7 +10,7 @@ export class Failover {
   #retiredAllAt = -Infinity;
   #movedTo: Host | undefined;
 
-  constructor(private readonly control: Pick<PoolControl<Session>, "evict">) {}
+  constructor(private readonly retire: (which: (session: Session) => boolean) => void) {}
 
   moved(to: Host): void {
     this.#movedTo = to;
@@ -23,7 +22,7 @@ export class Failover {
     if (this.#movedTo && session.host !== this.#movedTo) this.#retire((it) => it === session);
   }
 
-  turnedUnfit(refused: SqlSession): void {
+  refusedWork(refused: SqlSession): void {
     const now = performance.now();
     const all = now - this.#retiredAllAt >= RETIRE_ALL_GAP_MS;
     if (all) this.#retiredAllAt = now;
@@ -31,6 +30,6 @@ export class Failover {
   }
 
   #retire(which: (session: SqlSession) => boolean): void {
-    this.control.evict((session) => session instanceof SqlSession && which(session), "retired");
+    this.retire((session) => session instanceof SqlSession && which(session));
   }
 }

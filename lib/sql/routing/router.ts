@@ -16,7 +16,7 @@ import { ALONE, type Plan, type Sharing } from "../sharing/sharing.js";
 import { toStatement } from "../text/statement.js";
 import type { QueryOptions, Session } from "../types.js";
 import { type Ambient, Frame, type Root } from "./ambient.js";
-import { type Escort, escortOf } from "../calls/escort.js";
+import { type CallHooks, hooksOf } from "../calls/call-hooks.js";
 
 type Work<T> = (connection: Connection, limits: QueryOptions) => Promise<T>;
 
@@ -27,11 +27,10 @@ interface RouterNeeds {
   };
   readonly control: PoolControl<Session>;
   readonly defaults: ConnectionDefaults;
-  readonly ambient: Ambient | undefined;
+  readonly ambient: Ambient;
   readonly sharing: Sharing | undefined;
   appliesTags(): boolean;
   host(): Host | undefined;
-  isolate<T>(work: () => T): T;
 }
 
 /**
@@ -48,7 +47,7 @@ export class Router {
 
   /** Whether a call made now would join an ambient transaction. */
   get inTransaction(): boolean {
-    return this.needs.ambient?.current !== undefined;
+    return this.needs.ambient.current !== undefined;
   }
 
   /** Whether sharing is turned on. */
@@ -56,23 +55,28 @@ export class Router {
     return this.needs.sharing !== undefined;
   }
 
+  /** Puts every call that has been accepted in the pool's queue, which a close still serves. */
+  flush(): void {
+    this.needs.sharing?.flush();
+  }
+
   /** Runs `work` outside any ambient transaction. */
   apart<T>(work: () => T): T {
-    return this.needs.isolate(work);
+    return this.needs.ambient.outside(work);
   }
 
   run<T>(call: Call<T>, options?: PoolQueryOptions): Promise<T> {
     const { ambient, sharing } = this.needs;
     if (options !== undefined) checkOptions(options, poolQueryRules);
-    const frame = ambient?.current;
+    const frame = ambient.current;
     if (frame) return frame.join(options, (tx, limits) => tx[RUN](call, limits));
-    return this.#follow(sharing?.plan(call, options) ?? ALONE, call, options);
+    return this.#runBy(sharing?.plan(call, options) ?? ALONE, call, options);
   }
 
   /** For a caller with its own way to run a call alone. Gives nothing where that is the way. */
   runUnlessAlone<T>(call: Call<T>): Promise<T> | undefined {
     const plan = this.needs.sharing?.plan(call) ?? ALONE;
-    return plan.how === "alone" ? undefined : this.#follow(plan, call);
+    return plan.how === "alone" ? undefined : this.#runBy(plan, call);
   }
 
   async hold(
@@ -81,7 +85,7 @@ export class Router {
     options: PoolQueryOptions = {},
   ): Promise<void> {
     checkOptions(options, poolQueryRules);
-    const frame = this.needs.ambient?.current;
+    const frame = this.needs.ambient.current;
     if (frame) return await frame.join(options, work);
     await this.#borrow(options, async (connection, limits) => {
       const { session } = connection;
@@ -108,8 +112,8 @@ export class Router {
   ): Promise<T> {
     check("work", work, aFunction);
     const { isolation, readOnly, retries, ...choice } = checkOptions(options, poolTransactionRules);
-    const outer = this.needs.ambient?.current;
-    const root = outer?.root ?? { choice, escorts: new Set<Escort>() };
+    const outer = this.needs.ambient.current;
+    const root = outer?.root ?? { choice, joinedHooks: new Set<CallHooks>() };
     const begin: Work<T> = (connection, { timeoutMs, signal }) =>
       connection.transaction((tx) => this.#enter(tx, root, work), {
         isolation,
@@ -120,22 +124,22 @@ export class Router {
         timeoutMs: options.timeoutMs && timeoutMs,
       });
     if (outer) return await outer.join(choice, (tx, limits) => outer.nest(begin(tx, limits)));
-    return await this.#borrow(choice, begin, root.escorts);
+    return await this.#borrow(choice, begin, root.joinedHooks);
   }
 
-  #follow<T>(plan: Plan, call: Call<T>, options?: PoolQueryOptions): Promise<T> {
+  #runBy<T>(plan: Plan, call: Call<T>, options?: PoolQueryOptions): Promise<T> {
     const { sharing, defaults } = this.needs;
     if (plan.how === "shared") return sharing!.share(call, plan.history, plan.tag);
     return this.#borrow(options, ({ session }, limits) =>
       plan.how === "on trial"
         ? sharing!.runOnTrial(call, plan.history, session, limits)
-        : session.run(call, "alone", defaults.maxRows, limits),
+        : session.run(call, "on pool", defaults.maxRows, limits),
     );
   }
 
   #enter<T>(tx: Connection, root: Root, work: (tx: Connection) => T | Promise<T>): T | Promise<T> {
     const { ambient, control } = this.needs;
-    if (ambient === undefined) return work(tx);
+    if (!ambient.isOn) return work(tx);
     return ambient.enter(new Frame(tx, root, control.settings.grabTimeoutMs), () => work(tx));
   }
 
@@ -143,11 +147,11 @@ export class Router {
   async #borrow<T>(
     options: PoolQueryOptions | undefined,
     work: Work<T>,
-    joined?: Set<Escort>,
+    joined?: Set<CallHooks>,
   ): Promise<T> {
     const { pool, control, defaults } = this.needs;
     this.checkTag(options?.tag);
-    const escort = escortOf(options);
+    const hooks = hooksOf(options);
     const limitMs = options?.timeoutMs;
     const began = limitMs === undefined ? 0 : performance.now();
     const connection = await pool.grab(
@@ -163,10 +167,10 @@ export class Router {
       signal: options?.signal,
     });
     try {
-      if (escort?.before) await escort.before(connection, limits());
+      if (hooks?.before) await hooks.before(connection, limits());
       return await work(connection, limits());
     } finally {
-      if (escort && !joined?.has(escort)) await escort.after(connection);
+      if (hooks && !joined?.has(hooks)) await hooks.after(connection);
       if (joined) for (const other of joined) await other.after(connection);
       // A caller who has given up does not wait for the server to stop.
       const stopping = connection.live && connection.session.working;

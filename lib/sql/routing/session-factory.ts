@@ -10,6 +10,7 @@ import { inNoContext } from "../../support/context.js";
 import { ignore } from "../../support/timers.js";
 import type { Driver, Host, Link } from "../driver.js";
 import type { SqlPoolOptions } from "../options.js";
+import { PoolCalls } from "../session/pool-calls.js";
 import { type SessionOwner, SqlSession, toSqlSession } from "../session/sql-session.js";
 import { type Route, Watchdog } from "../session/watchdog.js";
 import type { Session } from "../types.js";
@@ -19,7 +20,7 @@ const LONGEST_DEFAULT_PER_HOST_MS = 3000;
 export const DEFAULT_SILENCE_TIMEOUT_MS = 30_000;
 
 /** What the factory tells its pool. */
-interface FactoryOwner extends SessionOwner {
+interface FactoryOwner extends Omit<SessionOwner, "poolCalls"> {
   moved(to: Host): void;
   notice(notice: Notice): void;
 }
@@ -29,7 +30,7 @@ export class SessionFactory implements ConnectionFactory<Session> {
   readonly #driver: Driver;
   readonly #url: ConnectionUrl;
   readonly #options: SqlPoolOptions;
-  readonly #owner: FactoryOwner;
+  readonly #owner: FactoryOwner & SessionOwner;
   readonly #hosts: Hosts;
   readonly #needsWritable: boolean;
   readonly #watchdog: Watchdog;
@@ -45,7 +46,10 @@ export class SessionFactory implements ConnectionFactory<Session> {
     this.#driver = driver;
     this.#url = url;
     this.#options = { ...options, driverOptions: { ...options.driverOptions } };
-    this.#owner = owner;
+    this.#owner = {
+      ...owner,
+      poolCalls: new PoolCalls(options.resetMode === "never", driver.poolCalls),
+    };
     this.#watchdog = new Watchdog(options.silenceTimeoutMs ?? DEFAULT_SILENCE_TIMEOUT_MS);
     this.#needsWritable =
       (options.target ?? target ?? (hosts.length > 1 ? "primary" : "any")) === "primary";
@@ -131,7 +135,7 @@ export class SessionFactory implements ConnectionFactory<Session> {
     const prepare: Route["prepare"] = async () => {
       // A slow secret store or name server must not pass for a silent database.
       const password = await this.#password(request);
-      if (host?.host && link.socket?.remoteAddress) await lookup(host.host);
+      if (host?.host && link.network?.socket.remoteAddress) await lookup(host.host);
       const login = { host, user, driverOptions, password: () => Promise.resolve(password) };
       return (signal, onContact) =>
         this.#driver.connect({ ...login, signal, onContact, onLost: ignore });

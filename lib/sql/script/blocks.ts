@@ -157,7 +157,7 @@ class MySqlBlocks implements Blocks {
       this.#depth++;
       this.#inHeading = false;
       this.#atStart = token === "BEGIN" || token === "LOOP" || token === "REPEAT";
-    } else this.#follow(token, previous, atStart);
+    } else this.#takeOther(token, previous, atStart);
   }
 
   #startsBody(token: string, previous: string): boolean {
@@ -165,7 +165,7 @@ class MySqlBlocks implements Blocks {
     return ["BEGIN", "LOOP", "WHILE"].includes(token) || BEFORE_BODY.test(previous);
   }
 
-  #follow(token: string, previous: string, atStart: boolean): void {
+  #takeOther(token: string, previous: string, atStart: boolean): void {
     switch (token) {
       case ";":
         this.#cases = 0;

@@ -7,7 +7,7 @@ import type { Executor } from "../session/executor.js";
 import type { Mode } from "../session/sql-session.js";
 import { type Statement, toStatement } from "../text/statement.js";
 import { withHexBlobs } from "./blobs.js";
-import { type Place, toScriptError } from "./script-error.js";
+import { type Position, toScriptError } from "./script-error.js";
 import type { Source } from "./source.js";
 import { Splitter } from "./splitter.js";
 
@@ -33,20 +33,25 @@ export async function runScript(
   const pause = (): Promise<void> => setImmediate().then(stopIfAbandoned);
   const splitter = new Splitter(script, pause);
   const transaction = new ScriptTransaction(executor);
-  let unfinished: Place | undefined;
+  let unfinished: Position | undefined;
   try {
-    for (let text; (text = await splitter.next(link.dialect.syntax)) !== undefined;) {
-      if (binary) text = await withHexBlobs(text, link.dialect.syntax, pause);
+    for (let text; (text = await splitter.next(link.dialect.text.syntax)) !== undefined;) {
+      if (binary) text = await withHexBlobs(text, link.dialect.text.syntax, pause);
       stopIfAbandoned();
       const statement = verbatim(text, link.dialect);
-      if (mode === "guarded") executor.guard(statement);
+      if (mode === "in transaction") executor.guard(statement);
       await executor.send(statement, []);
-      transaction.follow(statement, splitter.place);
+      transaction.note(statement, splitter.place);
     }
     stopIfAbandoned();
     if ((unfinished = transaction.begunAt)) throw sqlError("TRANSACTION_OPEN", UNFINISHED);
   } catch (cause) {
-    const error = toScriptError(cause, script, unfinished ?? splitter.place, link.dialect.syntax);
+    const error = toScriptError(
+      cause,
+      script,
+      unfinished ?? splitter.place,
+      link.dialect.text.syntax,
+    );
     executor.failedWrite = error;
     if (transaction.begunAt && !transaction.isCallers) await executor.rollback().catch(ignore);
     // The caller cannot know how much has run, or how much is missing.
@@ -69,7 +74,7 @@ function verbatim(text: string, dialect: Dialect): Statement {
 /** Tells a transaction that the script began from the caller's, and from one that nobody asked for. */
 class ScriptTransaction {
   /** The statement that began the open transaction, if the script meant to. */
-  begunAt: Place | undefined;
+  begunAt: Position | undefined;
   /** Whether the open transaction was there before the script. */
   isCallers: boolean;
   #turnedAutocommitOff = false;
@@ -78,9 +83,9 @@ class ScriptTransaction {
     this.isCallers = executor.inTransaction;
   }
 
-  follow({ kind, text, commits }: Statement, place: Place): void {
+  note({ kind, text, commits }: Statement, place: Position): void {
     const { inTransaction, link } = this.executor;
-    const { mysql } = link.dialect.syntax;
+    const { mysql } = link.dialect.text.syntax;
     const setting = mysql && kind === "other" && SETS_AUTOCOMMIT.exec(text);
     if (setting) this.#turnedAutocommitOff = setting[1] !== undefined;
     // One that is open after these is a new one, as with COMMIT AND CHAIN.

@@ -25,7 +25,7 @@ export class ScriptError extends SqlError {
 }
 
 /** A place in a script. */
-export interface Place {
+export interface Position {
   readonly number: number;
   readonly offset: number;
   /** The statement there, if it is one. */
@@ -39,7 +39,7 @@ const VALUE = /\b(?:[ENX]|N?Q)?'|['$(=#]|--|\/\*|(?<=\b(?:IDENTIFIED|PASSWORD)\b
 export function toScriptError(
   error: unknown,
   script: string,
-  { number, offset, text }: Place,
+  { number, offset, text }: Position,
   syntax: Syntax,
 ): unknown {
   const failure =

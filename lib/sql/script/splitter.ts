@@ -2,7 +2,7 @@ import { sqlError } from "../errors.js";
 import { isBetweenTokens, match, type Syntax, Tokenizer, UNCLOSED } from "../text/tokenizer.js";
 import { blocksOf } from "./blocks.js";
 import { commandEnd } from "./client-commands.js";
-import type { Place } from "./script-error.js";
+import type { Position } from "./script-error.js";
 
 /** How many characters are read between two turns of the event loop. */
 export const SLICE = 65_536;
@@ -30,7 +30,7 @@ export class Splitter {
   ) {}
 
   /** The statement that was last given, or that could not be read. */
-  get place(): Place {
+  get place(): Position {
     const text = this.script.slice(this.#start, this.#at);
     return { number: this.#number, offset: this.#fault ?? this.#start, text };
   }

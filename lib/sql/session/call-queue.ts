@@ -1,6 +1,6 @@
 import { onAbort } from "../../support/abort.js";
 import { detach } from "../../support/detach.js";
-import { List, Place } from "../../support/list.js";
+import { List, ListNode } from "../../support/list.js";
 import { after, duration, ignore } from "../../support/timers.js";
 import { queryTimedOut, sqlError } from "../errors.js";
 import type { QueryOptions } from "../types.js";
@@ -39,7 +39,7 @@ export class CallQueue {
   }
 
   async #inOrder<T>(work: Work<T>): Promise<T> {
-    if (this.#pending++ > 0) await new Promise<void>((go) => this.#queue.add(new Place(go)));
+    if (this.#pending++ > 0) await new Promise<void>((go) => this.#queue.add(new ListNode(go)));
     try {
       return await work(NEVER_ABANDONED);
     } finally {

@@ -7,7 +7,7 @@ import type { SqlSession } from "./sql-session.js";
 
 type Done = void | Promise<void>;
 
-interface CleanupSettings {
+export interface CleanupSettings {
   readonly resetMode: NonNullable<SqlPoolOptions["resetMode"]>;
   setup(session: Session): Done;
   /** The pool's `reset` hook, and whether a subclass has given it anything to do. */

@@ -6,7 +6,7 @@ import type { Executor } from "./executor.js";
 export function describe(executor: Executor): Partial<ConnectionSnapshot> {
   const { link, inTransaction, current, last, sent } = executor;
   // In a pipeline, the last to be sent is not the one that the server is at.
-  const inPipeline = executor.overlapping ? link.running : undefined;
+  const inPipeline = executor.overlapping ? link.pipeline?.running() : undefined;
   return {
     inTransaction,
     running: current !== undefined && current === last,

@@ -9,7 +9,7 @@ const NO_OPTIONS: BeginOptions = {};
 interface ExecutorOwner {
   lost(error: unknown): void;
   /** The server refused all work, or a write though nobody asked for read-only. */
-  turnedUnfit(): void;
+  refusedWork(): void;
 }
 
 /**
@@ -122,7 +122,7 @@ export class Executor {
 
   async begin(options: BeginOptions): Promise<void> {
     const { isolation } = options;
-    const { isolationLevels } = this.link.dialect;
+    const { isolationLevels } = this.link.dialect.transactions;
     if (isolation && !isolationLevels.includes(isolation)) {
       const message = `this database has no "${isolation}" isolation. It has: `;
       throw new PoolError("UNSUPPORTED", message + isolationLevels.join(", "));
@@ -231,8 +231,8 @@ export class Executor {
     else if (transaction === "none" && wasInTransaction && !ends) this.failTransaction(error, true);
     if (error instanceof SqlError) {
       const mayWrite = !this.#readOnlySession && !this.#begunWith.readOnly;
-      if ((mayWrite && dialect.isReadOnly(error)) || dialect.isNotReady?.(error)) {
-        this.owner.turnedUnfit();
+      if ((mayWrite && dialect.errors.isReadOnly(error)) || dialect.errors.isNotReady?.(error)) {
+        this.owner.refusedWork();
       }
     }
     return error;
@@ -249,7 +249,8 @@ export class Executor {
   }
 
   async #release(savepoint: string): Promise<void> {
-    if (this.link.dialect.releasesSavepoints) await this.#control(`RELEASE SAVEPOINT ${savepoint}`);
+    if (this.link.dialect.transactions.releasesSavepoints)
+      await this.#control(`RELEASE SAVEPOINT ${savepoint}`);
   }
 
   #control(sql: string): Promise<Outcome> {

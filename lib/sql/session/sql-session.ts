@@ -18,15 +18,15 @@ import { RowBuffer } from "./row-buffer.js";
 import { type Source, traceQuery } from "./tracing.js";
 
 /**
- * What surrounds a call. `"alone"`: the session is released right after it. `"guarded"`: it is part
- * of the work of `transaction`, and must not end that.
+ * Where a call was made. On the pool, the session is released right after it. In the work of
+ * `transaction`, it must not end that transaction.
  */
-export type Mode = "plain" | "alone" | "guarded";
+export type Mode = "on lease" | "on pool" | "in transaction";
 
 export interface SessionOwner {
   readonly poolCalls: PoolCalls;
   source(): Source;
-  turnedUnfit(session: SqlSession): void;
+  refusedWork(session: SqlSession): void;
 }
 
 /** A pooled database session. It emits `error` when its connection is lost. */
@@ -56,7 +56,7 @@ export class SqlSession extends EventEmitter implements Session {
     this.source = owner.source();
     this.#executor = new Executor(link, {
       lost: (error) => this.listenerCount("error") > 0 && this.emit("error", error),
-      turnedUnfit: () => owner.turnedUnfit(this),
+      refusedWork: () => owner.refusedWork(this),
     });
   }
 
@@ -95,7 +95,7 @@ export class SqlSession extends EventEmitter implements Session {
 
   /** For a hook's call, which none of the pool's limits apply to. */
   [RUN]<T>(call: Call<T>, options: QueryOptions = {}): Promise<T> {
-    return this.run(call, "plain", 0, checkOptions(options, queryRules));
+    return this.run(call, "on lease", 0, checkOptions(options, queryRules));
   }
 
   run<T>(call: Call<T>, mode: Mode, maxRows: number, limits: QueryOptions): Promise<T> {
@@ -106,7 +106,7 @@ export class SqlSession extends EventEmitter implements Session {
   /** For work at the head of the queue. The SQL is read only now: earlier calls may change how. */
   send<T>(call: Call<T>, mode: Mode, maxRows: number, task: Task): Promise<T> {
     const statement = call.checksItself ? HARMLESS : this.#checked(call, mode);
-    if (mode !== "alone") return call.send(this, statement, maxRows, task, mode);
+    if (mode !== "on pool") return call.send(this, statement, maxRows, task, mode);
     return this.poolCalls.run(this.#executor, statement, () =>
       call.send(this, statement, maxRows, task, mode),
     );
@@ -191,7 +191,7 @@ export class SqlSession extends EventEmitter implements Session {
   #checked(call: Call<unknown>, mode: Mode): Statement {
     const statement = toStatement(call.sql, this[DIALECT], call.transient);
     if (call.values) checkCount(statement, call.values);
-    if (mode === "guarded") this.#executor.guard(call.values && statement);
+    if (mode === "in transaction") this.#executor.guard(call.values && statement);
     return statement;
   }
 }

@@ -1,9 +1,12 @@
 import type { DatabaseType } from "../../config/database-type.js";
 import { PoolError } from "../../errors.js";
+import type { PoolControl } from "../../pool/extension.js";
 import type { End, Observed, ObservedStatement, Observer } from "../../support/observer.js";
 import { observe } from "../../support/observer.js";
 import { Tracer } from "../../support/tracer.js";
 import type { Call } from "../calls/runner.js";
+import type { Driver } from "../driver.js";
+import type { Session } from "../types.js";
 import { RowBuffer } from "./row-buffer.js";
 import type { SqlSession } from "./sql-session.js";
 
@@ -13,6 +16,13 @@ export interface Source {
   readonly type: DatabaseType;
   readonly unixSocket: string | undefined;
   readonly observed: Observed;
+}
+
+export function sourceOf(
+  { type, defaults }: Driver,
+  { settings, observed }: PoolControl<Session>,
+): Source {
+  return { pool: settings.name, type, unixSocket: defaults.unixSocket, observed };
 }
 
 const queries = new Tracer<{ pool: string; type: DatabaseType; sql: string }>("grabpool:query");

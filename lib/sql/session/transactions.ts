@@ -166,7 +166,7 @@ export function refuseIfEnded(scope: Scope | undefined): void {
 /** Looks through `TRANSACTION_ABORTED`, and through the caller's own wrappers, to the cause. */
 function isRetryable(error: unknown, dialect: Dialect): boolean {
   for (let depth = 0; error instanceof Error && depth < 8; depth++, error = error.cause) {
-    if (error instanceof SqlError && dialect.isRetryable(error)) return true;
+    if (error instanceof SqlError && dialect.errors.isRetryable(error)) return true;
   }
   return false;
 }

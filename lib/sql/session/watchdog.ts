@@ -51,7 +51,7 @@ export class Watchdog {
   }
 
   watch(executor: Executor, route: Route): void {
-    if (executor.link.socket === undefined || this.#tickMs === Infinity) return;
+    if (executor.link.network === undefined || this.#tickMs === Infinity) return;
     this.#watched.set(executor, { executor, route, traffic: NaN, quietTicks: 0, reports: 0 });
     if (this.#timer === undefined) inNoContext(() => this.#schedule());
   }
@@ -117,7 +117,7 @@ export class Watchdog {
       unanswered = true;
       link = await connect(signal, () => (unanswered = false));
       unanswered = false;
-      const activities = await Promise.race([link.inquire!(links), gaveUp]);
+      const activities = await Promise.race([link.network!.inquire(links), gaveUp]);
       await link.close();
       return activities;
     } catch (error) {
@@ -136,7 +136,7 @@ export class Watchdog {
   #listenTo(address: string): () => boolean {
     const sockets = [...this.#watched.values()]
       .filter(({ route }) => route.address === address)
-      .map(({ executor }) => executor.link.socket!);
+      .map(({ executor }) => executor.link.network!.socket);
     const before = sockets.map(({ bytesRead }) => bytesRead);
     return () => sockets.some(({ bytesRead }, i) => bytesRead !== before[i]);
   }
@@ -153,7 +153,8 @@ export class Watchdog {
 function isStillWaiting(session: Watched): boolean {
   const { current, link } = session.executor;
   const before = session.traffic;
-  session.traffic = current && !link.socket!.isPaused() ? trafficOf(link.socket!) : NaN;
+  session.traffic =
+    current && !link.network!.socket.isPaused() ? trafficOf(link.network!.socket) : NaN;
   if (session.traffic === before) return true;
   session.quietTicks = session.reports = 0;
   return false;

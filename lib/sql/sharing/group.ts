@@ -90,14 +90,16 @@ export class Group {
     const { link } = executor;
     const pending = this.#pending;
     // A new connection learns from its first statement whether it may overlap them.
-    while (pending.length > 0 && !link.pipelines) {
-      await this.#send(pending[0]!, "alone");
+    while (pending.length > 0 && !link.pipeline?.isReady()) {
+      await this.#send(pending[0]!, "on pool");
       await executor.rollback();
-      if (this.#isOfQuickReads && !link.pipelines) this.#sendElsewhere(pending);
+      if (this.#isOfQuickReads && !link.pipeline?.isReady()) this.#sendElsewhere(pending);
     }
     // Only a session that commits each statement by itself pipelines.
-    if (pending.length <= 1) return pending[0] && (await this.#send(pending[0], "plain"));
-    return await link.pipeline!(() => Promise.all(pending.map((it) => this.#send(it, "plain"))));
+    if (pending.length <= 1) return pending[0] && (await this.#send(pending[0], "on lease"));
+    return await link.pipeline!.overlap(() =>
+      Promise.all(pending.map((it) => this.#send(it, "on lease"))),
+    );
   }
 
   #send(member: Member, mode: Mode): Promise<void> {
@@ -196,7 +198,8 @@ export class Group {
 
   /** The one that the server is at comes first. A statement that had to be prepared went out late. */
   #inServerOrder(): readonly Member[] {
-    const { dialect, running } = this.#session.executor.link;
+    const { dialect, pipeline } = this.#session.executor.link;
+    const running = pipeline?.running();
     const pending = this.#pending;
     const at = pending.findIndex(({ call }) => toStatement(call.sql, dialect).text === running);
     return at > 0 ? [pending[at]!, ...pending.toSpliced(at, 1)] : pending;

@@ -146,15 +146,19 @@ export class Member {
 
   /** A view or a row policy may hide a write, which must not happen twice. Here the server refuses it. */
   async #sendSecond(session: SqlSession, task: Task): Promise<unknown> {
-    if (this.#state === "moved") return await session.send(this.call, "alone", 0, task);
+    if (this.#state === "moved") return await session.send(this.call, "on pool", 0, task);
     const { executor } = session;
-    await executor.begin({ readOnly: true, isolation: executor.link.dialect.loneReadIsolation });
+    await executor.begin({
+      readOnly: true,
+      isolation: executor.link.dialect.transactions.loneReadIsolation,
+    });
     if (task.abandoned) throw task.abandoned.error;
-    return await session.send(this.call, "plain", 0, task);
+    return await session.send(this.call, "on lease", 0, task);
   }
 
   #secondFailed(error: unknown, session: SqlSession | undefined): void {
-    const writes = error instanceof SqlError && session?.executor.link.dialect.isReadOnly(error);
+    const writes =
+      error instanceof SqlError && session?.executor.link.dialect.errors.isReadOnly(error);
     if (writes) this.history!.state = "never";
     // A pool that takes no more grabs still lets the first run finish.
     const turnedAway =

@@ -65,12 +65,12 @@ export class QuickReads {
   ): Promise<T> {
     const { dialect, control, pingTimeoutMs } = this.needs;
     const began = performance.now();
-    const result = await session.run(call, "alone", 0, limits);
+    const result = await session.run(call, "on pool", 0, limits);
     const { link } = session.executor;
     const mayRunTwice = (): boolean => toStatement(call.sql, dialect).mayRunTwice;
     // A view may hide a function that changes the session.
     if (link.state.changed) history.state = "never";
-    if (history.state !== "on trial" || !link.pipelines) return result;
+    if (history.state !== "on trial" || !link.pipeline?.isReady()) return result;
 
     if (this.#roundTrip.isQuick(performance.now() - began, session.loginMs)) {
       if (++history.score >= RUNS) history.state = mayRunTwice() ? "quick" : "never";

@@ -2,7 +2,7 @@ import type { PoolControl } from "../../pool/extension.js";
 import type { Call } from "../calls/runner.js";
 import type { Dialect } from "../driver.js";
 import type { ConnectionDefaults, PoolQueryOptions } from "../options.js";
-import { escortOf } from "../calls/escort.js";
+import { hooksOf } from "../calls/call-hooks.js";
 import type { SqlSession } from "../session/sql-session.js";
 import { type Source, traceShared } from "../session/tracing.js";
 import { toStatement } from "../text/statement.js";
@@ -59,7 +59,7 @@ export class Sharing {
     if (call.values === undefined || call.transient || call.exclusive) return ALONE;
     if (call.obeysMaxRows && defaults.maxRows !== 0) return ALONE;
     for (const name in options) if (name !== "tag") return ALONE;
-    if (escortOf(options) || (tag !== "" && !this.needs.appliesTags())) return ALONE;
+    if (hooksOf(options) || (tag !== "" && !this.needs.appliesTags())) return ALONE;
     if (this.needs.actsOnEachLease()) return ALONE;
     const history = this.#reads.historyOf(call.sql);
     if (history === undefined) return ALONE;

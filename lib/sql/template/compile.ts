@@ -27,9 +27,9 @@ interface Draft {
 
 /** Gives a template's text, with a `?` for each value, and the values. */
 export function compile(template: Sql, dialect: Dialect): Bound {
-  const { maxValues } = dialect;
+  const { most } = dialect.values;
   let draft = toDraft(template, dialect, paddedLength);
-  if (draft.values.length > maxValues) {
+  if (draft.values.length > most) {
     draft = { ...toDraft(template, dialect, (length) => length), transient: true };
   }
   const { texts, holes, values, transient } = draft;
@@ -53,7 +53,9 @@ export function compileForBatch(template: Sql, dialect: Dialect): string {
 }
 
 /** Given text, such a function would make a string of it. Anywhere else, JSON is its text. */
-function markJsonArguments({ texts, holes, json }: Draft, { syntax, jsonArgument }: Dialect): void {
+function markJsonArguments({ texts, holes, json }: Draft, dialect: Dialect): void {
+  const { syntax } = dialect.text;
+  const { jsonArgument } = dialect.values;
   if (jsonArgument === undefined || !texts.some((text) => /json/i.test(text))) return;
   const isJson = new Set(json);
   const openers: string[] = [];
@@ -85,17 +87,17 @@ function toDraft(template: Sql, dialect: Dialect, pad: (length: number) => numbe
     else if ("value" in part) {
       if (part.isJson) draft.json.push(draft.holes.length);
       addValue(part.value);
-    } else if ("name" in part) addHole(dialect.quoteName(part.name));
+    } else if ("name" in part) addHole(dialect.values.quoteName(part.name));
     else if ("set" in part) text += setAfter(text);
     else if ("transient" in part) draft.transient = true;
     else {
       // No item may be an array, even where the list as a whole becomes one.
-      const list = checkValues(part.list, { bindsArrays: false });
-      if (dialect.bindsArrays) {
+      const list = checkValues(part.list, { values: {} });
+      if (dialect.values.arrays === "any") {
         text += part.negated ? " <> ALL(" : " = ANY(";
         addValue(list);
       } else {
-        text += `${part.negated ? " NOT" : ""} IN (${list.length === 0 ? dialect.noRows : ""}`;
+        text += `${part.negated ? " NOT" : ""} IN (${list.length === 0 ? dialect.values.noRows : ""}`;
         for (let i = 0, length = pad(list.length); i < length; i++) {
           if (i > 0) text += ", ";
           addValue(list[Math.min(i, list.length - 1)]);
@@ -146,7 +148,7 @@ function checkTextsOnce(texts: string[], dialect: Dialect): readonly string[] {
 /** A `?` in the text itself can only be PostgreSQL's operator. */
 function checkTexts(texts: string[], dialect: Dialect): string[] {
   const { strays, code } = straysOf(texts, dialect);
-  const { postgres } = dialect.syntax;
+  const { postgres } = dialect.text.syntax;
   if (postgres ? texts.length > 1 && /(?<![\w$])\$\d/.test(code) : strays.size > 0) {
     throw sqlError("INVALID_SQL", "in a template, write each value as ${value}, not as ? or $1");
   }
@@ -156,7 +158,7 @@ function checkTexts(texts: string[], dialect: Dialect): string[] {
 /** Finds each `?` in the pieces' own code, and refuses a hole that is not in code. */
 function straysOf(
   texts: string[],
-  { syntax }: Dialect,
+  { text: { syntax } }: Dialect,
 ): { strays: Map<number, number[]>; code: string } {
   const { marks, code } = scan(texts.join(HOLE), syntax);
   const strays = new Map<number, number[]>();

@@ -159,7 +159,11 @@ export const HARMLESS = OPAQUE.with({ kind: "read", changesState: false });
 const caches = new WeakMap<TextRules, Lru<Statement>>();
 
 /** Reads a statement, unless it has been read lately. */
-export function toStatement(sql: string, rules: TextRules, transient = false): Statement {
+export function toStatement(
+  sql: string,
+  { text: rules }: { text: TextRules },
+  transient = false,
+): Statement {
   let cache = caches.get(rules);
   if (cache === undefined) caches.set(rules, (cache = new Lru()));
   const known = transient ? undefined : cache.get(sql);

@@ -73,7 +73,7 @@ export class Tokenizer {
     if (this.end >= this.sql.length) return false;
     this.start = this.end;
     this.type = this.#read(this.start);
-    if (this.#heading !== "none") this.#followHeading();
+    if (this.#heading !== "none") this.#trackHeading();
     return true;
   }
 
@@ -98,7 +98,7 @@ export class Tokenizer {
     return this.end > at;
   }
 
-  #followHeading(): void {
+  #trackHeading(): void {
     if (isBetweenTokens(this.type)) return;
     const word = this.type === "word" ? this.text.toUpperCase() : "";
     this.#heading = headingAfter(this.#heading, word);

@@ -1,5 +1,5 @@
 import { types } from "node:util";
-import type { Dialect } from "../driver.js";
+import type { Dialect, ValueRules } from "../driver.js";
 import { sqlError } from "../errors.js";
 import type { Statement } from "../text/statement.js";
 import type { SqlValue } from "../types.js";
@@ -8,7 +8,7 @@ const NONE: readonly SqlValue[] = [];
 const DEEPEST_ARRAY = 6;
 export const ARRAY_PROBLEM = "an array. For a list, use sql.in, or give each item a ? of its own.";
 
-type ArrayRules = Pick<Dialect, "bindsArrays" | "bindsVectors">;
+type ArrayRules = { readonly values: Pick<ValueRules, "arrays"> };
 
 /** Checks and copies the values, which the caller may reuse while they wait. Bytes are shared. */
 export function checkValues(params: unknown, dialect: ArrayRules): readonly SqlValue[] {
@@ -31,8 +31,9 @@ function copy(value: SqlValue): SqlValue {
 }
 
 export function checkValue(value: unknown, position: number, dialect: ArrayRules): void {
-  if (dialect.bindsVectors && isVector(value)) return;
-  const problem = problemWith(value, dialect.bindsArrays ? DEEPEST_ARRAY : 0);
+  const { arrays } = dialect.values;
+  if (arrays === "vectors" && isVector(value)) return;
+  const problem = problemWith(value, arrays === "any" ? DEEPEST_ARRAY : 0);
   if (problem !== undefined) throw sqlError("INVALID_PARAMETER", `value ${position} is ${problem}`);
 }
 
@@ -51,10 +52,10 @@ function countAdvice({ parameterCount, numbered, text }: Statement, given: numbe
     : "Write each placeholder as ?.";
 }
 
-export function checkValueCount(count: number, { maxValues, bindsArrays }: Dialect): void {
-  if (count <= maxValues) return;
-  const problem = `the statement has ${count} values, and this database takes ${maxValues}`;
-  const advice = `Send fewer at a time, ${bindsArrays ? "bind an array, " : ""}or insert the rows with executeBatch.`;
+export function checkValueCount(count: number, { values: { most, arrays } }: Dialect): void {
+  if (count <= most) return;
+  const problem = `the statement has ${count} values, and this database takes ${most}`;
+  const advice = `Send fewer at a time, ${arrays === "any" ? "bind an array, " : ""}or insert the rows with executeBatch.`;
   throw sqlError("INVALID_PARAMETER", `${problem}. ${advice}`);
 }
 

@@ -91,7 +91,7 @@ test("a new connection's first query takes one round trip", async () => {
   const { url, seen } = await startMock({});
   const link = await openLink(url);
   expect((await link.sql("SELECT 1 AS n")).rows).toEqual([{ n: 1 }]);
-  expect([seen.syncs, link.pipelines]).toEqual([1, true]);
+  expect([seen.syncs, link.pipeline.isReady()]).toEqual([1, true]);
 });
 
 test.each(["VACUUM pg_am", "BEGIN ISOLATION LEVEL SERIALIZABLE"])(

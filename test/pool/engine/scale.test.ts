@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { Place } from "../../../lib/support/list.js";
+import { ListNode } from "../../../lib/support/list.js";
 import { Registry } from "../../../lib/support/registry.js";
 import { type Waiter, WaiterList } from "../../../lib/pool/engine/state/waiter.js";
 import { pass, refuse, setUp, times, useFakeTimers } from "../fakes.js";
@@ -17,7 +17,7 @@ function countedWaiters(count: number) {
         return index + 1;
       },
     } as Waiter<unknown>;
-    return Object.assign(waiter, { inLine: new Place(waiter) });
+    return Object.assign(waiter, { inLine: new ListNode(waiter) });
   });
   return { waiters, counter };
 }

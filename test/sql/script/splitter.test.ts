@@ -9,7 +9,7 @@ import { withHexBlobs } from "../../../lib/sql/script/blobs.js";
 import { toScriptError } from "../../../lib/sql/script/script-error.js";
 import { Splitter } from "../../../lib/sql/script/splitter.js";
 
-async function split(script: string, { syntax }: Dialect, pause = async () => {}) {
+async function split(script: string, { text: { syntax } }: Dialect, pause = async () => {}) {
   const splitter = new Splitter(script, pause);
   const statements: string[] = [];
   try {
@@ -175,7 +175,7 @@ test("a long statement is read in slices", async () => {
 });
 
 test("only the strings of a dump that are not UTF-8 become hex", async () => {
-  const decode = (raw: string) => withHexBlobs(raw, mysql.syntax, async () => {});
+  const decode = (raw: string) => withHexBlobs(raw, mysql.text.syntax, async () => {});
   const raw = "INSERT INTO `it's` VALUES ('\xc3\xa9',_binary '\xff''\\0\\%\\\\')";
   expect(await decode(raw)).toBe("INSERT INTO `it's` VALUES ('é',_binary  X'ff27005c255c')");
   await expect(decode("CREATE VIEW v AS SELECT '\xe9'")).rejects.toThrow(/UTF-8/);

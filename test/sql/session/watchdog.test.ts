@@ -17,12 +17,19 @@ function watch(activity: string, count = 1, timeoutMs = 30_000) {
     close: vi.fn(),
     abort: vi.fn(),
   };
-  const connect = vi.fn(async (_signal, _onContact): Promise<unknown> => witness);
+  const connect = vi.fn(async (_signal, _onContact): Promise<unknown> => ({
+    ...witness,
+    network: witness,
+  }));
   const route = { address: "db", user: "app", loginMs: 5, prepare: vi.fn(async () => connect) };
   const watchdog = new Watchdog(timeoutMs);
   const sessions = times(count, () => {
     const socket = { bytesRead: 0, bytesWritten: 0, isPaused: () => false };
-    const session = { current: {} as unknown, link: { socket }, loss: undefined as unknown };
+    const session = {
+      current: {} as unknown,
+      link: { network: { socket } },
+      loss: undefined as unknown,
+    };
     return Object.assign(session, { drop: (error: unknown) => (session.loss = error) });
   });
   for (const session of sessions) watchdog.watch(session as never, route as never);
@@ -64,16 +71,19 @@ test.each<[string, (scene: Scene) => unknown]>([
     "the login begins and then hangs",
     ({ connect }) => connect.mockImplementation((signal, heard) => (heard(), untilAborted(signal))),
   ],
-  ["its reader has paused", ({ sessions }) => (sessions[0].link.socket.isPaused = () => true)],
+  [
+    "its reader has paused",
+    ({ sessions }) => (sessions[0].link.network.socket.isPaused = () => true),
+  ],
   [
     "bytes trickle in",
-    ({ sessions }) => setInterval(() => sessions[0].link.socket.bytesRead++, 7000),
+    ({ sessions }) => setInterval(() => sessions[0].link.network.socket.bytesRead++, 7000),
   ],
   [
     "the answer arrives during each question",
     ({ witness, sessions }) =>
       witness.inquire.mockImplementation(
-        async () => (sessions[0].link.socket.bytesRead++, ["stalled"]),
+        async () => (sessions[0].link.network.socket.bytesRead++, ["stalled"]),
       ),
   ],
 ])("leaves a statement alone if %s", async (_, arrange) => {
@@ -86,7 +96,7 @@ test.each<[string, (scene: Scene) => unknown]>([
 test("a host that takes no logins is not silent while another session hears from it", async () => {
   const { connect, sessions, dropped } = watch("working", 2);
   connect.mockImplementation(untilAborted);
-  setInterval(() => sessions[1].link.socket.bytesRead++, 1000);
+  setInterval(() => sessions[1].link.network.socket.bytesRead++, 1000);
   await pass(HOUR);
   expect(dropped()).toBe(0);
 });

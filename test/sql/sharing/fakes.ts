@@ -50,7 +50,7 @@ class FakeLink {
   }
 
   begin = async () => void (this.transaction = "open");
-  pipeline = (work: () => unknown) => work();
+  pipeline = { isReady: () => this.pipelines, overlap: (work) => work(), running() {} };
   reset = async () => void (this.tag = "");
   cancel = async () => this.#stop(new Error("cancelled"));
   ping = vi.fn(async () => void (this.delayMs > 0 && (await sleep(this.delayMs))));

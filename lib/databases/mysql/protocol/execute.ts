@@ -15,7 +15,7 @@ import {
 } from "../internals.js";
 import type { Reading } from "../values.js";
 import { executePacket } from "./execute-packet.js";
-import { followOutParameters } from "./out-parameters.js";
+import { noteOutParameters } from "./out-parameters.js";
 
 // mysql2 sends a number as a double, which makes arithmetic on decimals inexact, and its typed
 // parameters cost a quick query a fifth more of the processor or worse. So the usual request is
@@ -63,7 +63,7 @@ export class Executions {
     if (this.writesRequest(source))
       return queueRequest(this.client, statement, packet, reading, reply);
     const options = { statement, values: values.map((value) => this.#typed(value)), ...reading };
-    return queueExecute(this.client, options, followOutParameters, reply);
+    return queueExecute(this.client, options, noteOutParameters, reply);
   }
 
   checkText(sql: string): void {

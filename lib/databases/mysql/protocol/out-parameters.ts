@@ -18,7 +18,7 @@ export function holdsOutParameters(fields: FieldPacket[] | undefined): boolean {
  * Sees each packet of a reply before mysql2 does, with the fields of the result that it is in. MySQL
  * ends the OUT parameters as if nothing followed, and mysql2 would drop the connection when it does.
  */
-export function followOutParameters(packet: Packet, fields: FieldPacket[] | undefined): void {
+export function noteOutParameters(packet: Packet, fields: FieldPacket[] | undefined): void {
   if (fields === undefined || !packet.isEOF()) return;
   if (outResults.has(fields)) packet.buffer[packet.offset + STATUS_AT]! |= MORE_RESULTS;
   else if (packet.eofStatusFlags() & OUT_PARAMETERS) outResults.add(fields);

@@ -18,7 +18,7 @@ export class Layout {
   ) {}
 
   /** Follows a pragma that has run. A file with no tables is rebuilt at once. */
-  follow({ schema = "main", name, value }: Setting): void {
+  note({ schema = "main", name, value }: Setting): void {
     if (schema !== "main" || (name !== "page_size" && name !== "auto_vacuum")) return;
     this.#wanted.set(name, AUTO_VACUUM[value] ?? value);
     if (this.database.isTransaction || this.#holds(name)) return;

@@ -96,7 +96,7 @@ export class Session {
     };
     if (plan.unsliced) this.#busyHandler.unsliced(start);
     else start();
-    if (plan.setting) this.#layout.follow(plan.setting);
+    if (plan.setting) this.#layout.note(plan.setting);
     return this.fetch(count);
   }
 

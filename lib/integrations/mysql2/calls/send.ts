@@ -19,7 +19,7 @@ export function send<T>(
   if (!statement.holdsSeveral || !statement.begins) return sending;
   return sending.catch((error: unknown) => {
     // The executor never saw this transaction: one call began it and lost it.
-    if (error instanceof SqlError && link.dialect.isRetryable(error)) {
+    if (error instanceof SqlError && link.dialect.errors.isRetryable(error)) {
       executor.failTransaction(error, true);
     }
     throw error;

@@ -1,5 +1,5 @@
 import { clock } from "../../../support/clock.js";
-import { List, Place } from "../../../support/list.js";
+import { List, ListNode } from "../../../support/list.js";
 import type { DestroyReason } from "../../events.js";
 import type { Identity } from "./identity.js";
 import type { Request } from "./request.js";
@@ -41,9 +41,9 @@ export class Slot<C> {
   pinging: Promise<void> | undefined = undefined;
   closing: Promise<void> | undefined = undefined;
 
-  readonly amongState = new Place<Slot<C>>(this);
-  readonly amongIdle = new Place<Slot<C>>(this);
-  readonly amongTag = new Place<Slot<C>>(this);
+  readonly amongState = new ListNode<Slot<C>>(this);
+  readonly amongIdle = new ListNode<Slot<C>>(this);
+  readonly amongTag = new ListNode<Slot<C>>(this);
 
   constructor(
     readonly id: number,

@@ -1,6 +1,6 @@
 import { onAbort } from "../../../support/abort.js";
 import { clock } from "../../../support/clock.js";
-import { List, Place } from "../../../support/list.js";
+import { List, ListNode } from "../../../support/list.js";
 import { JOBS_PER_TURN, Pacer } from "../../../support/pacer.js";
 import { after } from "../../../support/timers.js";
 import { BusyOption } from "../../constants.js";
@@ -93,7 +93,7 @@ export class WaitQueue<C> {
     if (tag !== "") {
       identity.waitersByTag
         .obtain(tag, () => new List())
-        .add((waiter.amongTag = new Place(waiter)));
+        .add((waiter.amongTag = new ListNode(waiter)));
     }
     if (timeoutMs === grabTimeoutMs) {
       this.#deadlines.add(waiter.amongDeadlines);

@@ -1,5 +1,5 @@
 import type { Context } from "../../../support/context.js";
-import { List, Place } from "../../../support/list.js";
+import { List, ListNode } from "../../../support/list.js";
 import type { Lease } from "../../lease.js";
 import type { Request } from "./request.js";
 import type { Origin } from "./origin.js";
@@ -11,9 +11,9 @@ export class Waiter<C> {
   /** How often connections have passed it for a later waiter of their tag, and when the first did. */
   overtaken = 0;
   overtakenAt = Infinity;
-  readonly inLine = new Place<Waiter<C>>(this);
-  readonly amongDeadlines = new Place<Waiter<C>>(this);
-  amongTag: Place<Waiter<C>> | undefined = undefined;
+  readonly inLine = new ListNode<Waiter<C>>(this);
+  readonly amongDeadlines = new ListNode<Waiter<C>>(this);
+  amongTag: ListNode<Waiter<C>> | undefined = undefined;
   timer: NodeJS.Timeout | undefined = undefined;
   unwatch: (() => void) | undefined = undefined;
 
@@ -39,7 +39,7 @@ export class Waiter<C> {
 /** Waiters in their order of arrival, whatever the order in which they join. */
 export class WaiterList<C> extends List<Waiter<C>> {
   /** Waiters move in runs, so each search starts where the last one ended. */
-  #lastJoined: Place<Waiter<C>> | undefined = undefined;
+  #lastJoined: ListNode<Waiter<C>> | undefined = undefined;
 
   /** Moves a waiter here from wherever it stands. */
   join({ inLine, ticket }: Waiter<C>): void {
