@@ -1,7 +1,7 @@
 import type { Dialect } from "../../sql/driver.js";
 import { isConflict } from "../../sql/errors.js";
 import { quoteName, withText } from "../driver-support.js";
-import { doubtfulFunctions, leavesState, sessionEffect } from "./session-state.js";
+import { doubtfulFunctions, leavesState, sessionEffect } from "./effects.js";
 
 /** Locking reads, and the built-in functions that act, though they leave no state. */
 const NOT_REPEATABLE =

@@ -2,7 +2,7 @@ import type { SessionState } from "../../sql/session-state.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { askAhead } from "./protocol/question.js";
 import { type Exchange, syncAlone, type Wire } from "./protocol/wire.js";
-import { outlivesReset } from "./session-state.js";
+import { outlivesReset } from "./effects.js";
 import { ImmutableFunctions } from "./statements/immutable-functions.js";
 
 /** Judges from the statements whether the session has changed, which the server mostly does not say. */

@@ -38,7 +38,7 @@ export function bracket<T>(
       const usesCursor = call.obeysMaxRows && maxRows !== 0;
       let before, outcome, after;
       if (executor.link.pipeline?.isReady() && !usesCursor) {
-        [before, outcome, after] = await executor.link.pipeline!.overlap(() =>
+        [before, outcome, after] = await executor.link.pipeline.overlap(() =>
           Promise.all([ask(applied), read(), ask(seen)]),
         );
       } else {

@@ -136,7 +136,7 @@ export class Statement {
 
   /** Gives what `find` makes of it, and calls `find` only the first time. */
   derive<T>(find: (statement: Statement) => T): T {
-    const derived = (this.derived ??= new Map());
+    const derived = (this.derived ??= new Map<unknown, unknown>());
     if (!derived.has(find)) derived.set(find, find(this));
     return derived.get(find) as T;
   }

@@ -137,7 +137,7 @@ test.each<[string, Dialect, string]>([
   ['/*!40101 SELECT "secret" */', mysql, "SELECT …"],
   ["SELECT -- secret\n a", sqlite, "SELECT …"],
   ["DROP TABLE t1", sqlite, "DROP TABLE t1"],
-])("an error shows no value of %j", (text, { syntax }, statement) => {
+])("an error shows no value of %j", (text, { text: { syntax } }, statement) => {
   const place = { number: 1, offset: 0, text };
   const error = toScriptError(sqlError("INVALID_SQL", "no"), text, place, syntax);
   expect(error).toMatchObject({ statement });
