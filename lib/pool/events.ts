@@ -121,6 +121,7 @@ export class Events {
   constructor(
     private readonly pool: string,
     private readonly isolate = (listener: () => unknown): unknown => listener(),
+    private readonly unlogged = false,
   ) {}
 
   has(name: EventName): boolean {
@@ -146,7 +147,8 @@ export class Events {
 
   emit<Name extends EventName>(name: Name, details: Omit<PoolEvents[Name], "pool">): void {
     if (!this.wants(name)) return;
-    if (debug.enabled) debug("%s %s %s", this.pool, name, JSON.stringify(details, errorsAsText));
+    if (debug.enabled && !this.unlogged)
+      debug("%s %s %s", this.pool, name, JSON.stringify(details, errorsAsText));
     const event = { pool: this.pool, ...details };
     const run = ofOneCaller.includes(name) ? this.isolate : inNoContext;
     for (const listener of this.#listeners.get(name) ?? []) {

@@ -236,13 +236,12 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
 
   #makeListener(options: SqlPoolOptions, { outside: isolate }: Ambient): Listener {
     const [driver, factory, control] = [this.#driver, this.#factory, controlOf<Session>(this)];
-    const { pingTimeoutMs, hookTimeoutMs } = control.settings;
     const { silenceTimeoutMs = DEFAULT_SILENCE_TIMEOUT_MS } = options;
     return new Listener({
       driver,
       control,
       isolate,
-      settings: { hookTimeoutMs, pingTimeoutMs, silenceTimeoutMs },
+      silenceTimeoutMs,
       create: (request) => this.create(request),
       destroy: (session) => this.destroy(session),
       ping: (session) => factory.ping(session),

@@ -61,7 +61,7 @@ export function createEngine<C>(
     phase: { closing: false, closed: false },
     totals: new Totals(),
     cleanups: { wipes: 0, resets: 0 },
-    events: new Events(settings.name, policy.isolate?.bind(policy)),
+    events: new Events(settings.name, policy.isolate?.bind(policy), policy.unlogged),
   };
 
   const inspector = new Inspector({ ...state, policy });

@@ -41,4 +41,6 @@ export interface Policy<C> {
   advise?(error: unknown): string | undefined;
   /** Runs a listener apart from the work of the caller whose context it has. */
   isolate?<T>(listener: () => T): T;
+  /** Keeps its events out of the debug log. */
+  readonly unlogged?: boolean;
 }

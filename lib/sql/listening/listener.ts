@@ -5,17 +5,15 @@ import { onAbort } from "../../support/abort.js";
 import { aFunction, aName, check, checkOptions, type Rules } from "../../support/checks.js";
 import { inNoContext } from "../../support/context.js";
 import { detach } from "../../support/detach.js";
-import { after, duration, HookTimeout } from "../../support/timers.js";
+import { after, duration, HookTimeout, ignore } from "../../support/timers.js";
 import type { Driver } from "../driver.js";
 import type { Session } from "../types.js";
-import { behindPooler, ListeningConnection, type SessionSource } from "./listening-connection.js";
+import { ListeningConnection, type SessionSource } from "./listening-connection.js";
+import type { ListeningSession } from "./listening-session.js";
+import { behindPooler } from "./pooler.js";
 import { Subscriber } from "./subscriber.js";
 import type { ListenOptions, NotificationHandler, Subscription } from "./subscription.js";
 
-const FIRST_PAUSE_MS = 100;
-const LONGEST_PAUSE_MS = 2000;
-/** Only time shortens the pauses again. A login does not: that connection may die at once. */
-const CALM_MS = 2 * LONGEST_PAUSE_MS;
 /** The pool numbers its own connections from 1. */
 const CONNECTION_ID = 0;
 
@@ -33,11 +31,8 @@ interface Needs extends SessionSource {
 export class Listener {
   readonly #channels = new Map<string, Set<Subscriber>>();
   readonly #closing = new Set<Promise<void>>();
-  /** While there are subscribers, there is either a connection or a pause before the next. */
+  /** Present while there are subscribers. */
   #connection: ListeningConnection | undefined;
-  #pause: NodeJS.Timeout | undefined;
-  #pauseMs = FIRST_PAUSE_MS;
-  #pausedAt = -Infinity;
   /** The latest, until the server listens again. */
   #failure: { error: unknown; permanent: boolean } | undefined;
 
@@ -80,9 +75,7 @@ export class Listener {
 
   /** Replaces the connection, if `which` picks it. */
   retire(which: (session: Session) => boolean): void {
-    const session = this.#connection?.session;
-    if (!session || !which(session)) return;
-    this.#reconnect(new Error("the pool replaced its connections"));
+    this.#connection?.retire(which);
   }
 
   async close(): Promise<void> {
@@ -98,8 +91,9 @@ export class Listener {
   #add(subscriber: Subscriber): void {
     const { channel } = subscriber;
     this.#channels.set(channel, (this.#channels.get(channel) ?? new Set()).add(subscriber));
-    if (this.#connection) detach(this.#listenFor(channel, [subscriber]));
-    else if (!this.#pause) this.#connect();
+    if (!this.#connection) return this.#connect();
+    const { ready } = this.#connection;
+    if (ready) detach(this.#listenFor(ready, channel, [subscriber]));
   }
 
   #remove(subscriber: Subscriber, error?: unknown): void {
@@ -108,9 +102,9 @@ export class Listener {
     subscriber.end(error);
     if (!subscribers?.delete(subscriber) || subscribers.size > 0) return;
     this.#channels.delete(channel);
-    if (this.#channels.size > 0) return this.#connection?.unlisten(channel);
-    this.#disconnect();
-    this.#failure = undefined;
+    if (this.#channels.size === 0) return this.#disconnect();
+    const unlistening = this.#connection?.ready?.send((it) => it.unlisten(channel));
+    if (unlistening) detach(unlistening, ignore);
   }
 
   /** Fails those that are still waiting. The others outlast any failure. */
@@ -119,27 +113,36 @@ export class Listener {
   }
 
   #connect(): void {
-    this.#pause = undefined;
     this.#connection = new ListeningConnection(this.needs, {
+      ready: (session) =>
+        this.#channels.forEach((subscribers, channel) =>
+          detach(this.#listenFor(session, channel, [...subscribers])),
+        ),
       received: (channel, payload) =>
         this.#channels.get(channel)?.forEach((it) => it.deliver(payload)),
       lost: (error) => this.#lost(error),
+      retired: () => this.#interrupt(new Error("the pool replaced its connections")),
     });
-    for (const [channel, subscribers] of this.#channels)
-      detach(this.#listenFor(channel, [...subscribers]));
+    detach(this.#connection.keepOpen());
   }
 
-  async #listenFor(channel: string, subscribers: Subscriber[]): Promise<void> {
-    const connection = this.#connection!;
+  async #listenFor(
+    on: ListeningSession,
+    channel: string,
+    subscribers: Subscriber[],
+  ): Promise<void> {
+    const { executor } = on.session;
+    const isCurrent = (): boolean => on === this.#connection?.ready && !executor.loss;
     try {
-      if (!(await connection.listen(channel)) || connection !== this.#connection) return;
+      await on.send((it) => it.listen(channel));
+      if (!isCurrent()) return;
       this.#failure = undefined;
       for (const subscriber of subscribers) subscriber.listening();
     } catch (error) {
+      if (!isCurrent()) return;
       this.#refuse(subscribers, error);
       // As from a standby. The next login may reach a server that will do.
-      const isNeeded = subscribers.some(({ state }) => state !== "ended");
-      if (isNeeded && connection === this.#connection) this.#lost(error);
+      if (subscribers.some(({ state }) => state !== "ended")) executor.drop(error);
     }
   }
 
@@ -149,7 +152,7 @@ export class Listener {
     const permanent = isOwn || this.needs.isPermanent(error);
     const isNews = !this.#failure?.permanent;
     this.#failure = { error, permanent };
-    this.#reconnect(error);
+    this.#interrupt(error);
     if (permanent) this.#refuse(this.#all(), isOwn ? error : errors.connectFailed(error));
     if (permanent && isNews && this.#channels.size > 0) {
       events.warn(`it cannot listen again, and keeps trying: ${messageOf(error)}`);
@@ -157,22 +160,13 @@ export class Listener {
     events.emit("connectionError", { id: CONNECTION_ID, error });
   }
 
-  #reconnect(reason: unknown): void {
-    this.#disconnect();
+  #interrupt(reason: unknown): void {
     for (const subscriber of this.#all()) subscriber.interrupted(reason);
-    const now = performance.now();
-    if (now - this.#pausedAt > CALM_MS) this.#pauseMs = FIRST_PAUSE_MS;
-    this.#pausedAt = now;
-    const ms = (this.#pauseMs * (1 + Math.random())) / 2;
-    this.#pauseMs = Math.min(2 * this.#pauseMs, LONGEST_PAUSE_MS);
-    this.#pause = inNoContext(() => after(ms, () => this.#connect()));
   }
 
   #disconnect(): void {
-    const connection = this.#connection;
-    clearTimeout(this.#pause);
-    this.#connection = this.#pause = undefined;
-    if (!connection) return;
+    const connection = this.#connection!;
+    this.#connection = this.#failure = undefined;
     const closing = inNoContext(() => connection.close()).then(
       () => void this.#closing.delete(closing),
     );

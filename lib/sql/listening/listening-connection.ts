@@ -1,172 +1,137 @@
-import { randomUUID } from "node:crypto";
-import { PoolError } from "../../errors.js";
+import type { PoolControl } from "../../pool/extension.js";
 import type { CreateRequest } from "../../pool/grab-options.js";
-import { detach } from "../../support/detach.js";
-import { after, duration, ignore, limit, within } from "../../support/timers.js";
-import type { Channels } from "../driver.js";
+import { PrivatePool } from "../../pool/private-pool.js";
 import { type SqlSession, toSqlSession } from "../session/sql-session.js";
 import type { Session } from "../types.js";
+import { ListeningSession } from "./listening-session.js";
+import { testDelivery } from "./pooler.js";
 
 /** The way to sessions that the pool neither counts nor lends. */
 export interface SessionSource {
-  readonly settings: { hookTimeoutMs: number; pingTimeoutMs: number; silenceTimeoutMs: number };
+  readonly control: Pick<PoolControl<Session>, "settings">;
+  readonly silenceTimeoutMs: number;
   create(request: CreateRequest): Promise<Session>;
-  destroy(session: Session): unknown;
+  destroy(session: Session): void | Promise<void>;
   ping(session: Session): Promise<boolean>;
   /** May retire it at once, if the pool has moved meanwhile. */
   arrived(session: SqlSession): void;
 }
 
+/** Nothing is called after `close`. */
 interface ConnectionOwner {
+  /** There is a new session, which listens on no channel yet. */
+  ready(session: ListeningSession): void;
   received(channel: string, payload: string): void;
-  /** It could not be opened, or has died. Called once at most, and never after `close`. */
+  /** A session could not be opened, or has died. */
   lost(error: unknown): void;
+  retired(): void;
 }
 
-/** One connection that listens, from its login to its end. Its commands run in order. */
+/** Keeps a session open on a private pool, and follows each that ends with another. */
 export class ListeningConnection {
-  session: SqlSession | undefined;
-  /** Drops the sockets, open or not. */
-  readonly #drop = new AbortController();
-  #channels: Channels | undefined;
-  #queue: Promise<unknown>;
-  #ended = false;
-  #timer: NodeJS.Timeout | undefined;
+  /** Absent while there is none that is fit to listen on. */
+  ready: ListeningSession | undefined;
+  readonly #pool: PrivatePool<Session>;
+  #current: { listening: ListeningSession; end(): void } | undefined;
+  #closed = false;
 
   constructor(
     private readonly source: SessionSource,
     private readonly owner: ConnectionOwner,
   ) {
-    // Not at once: a hook may call back into the pool, which does not have this object yet.
-    this.#queue = Promise.resolve()
-      .then(() => this.#open())
-      .catch((error) => this.#lose(error));
+    this.#pool = this.#newPool();
   }
 
-  /** Whether the server is listening now. It rejects only if the server refuses. */
-  listen(channel: string): Promise<boolean> {
-    return this.#send((channels) => channels.listen(channel));
+  /** Runs until `close`. */
+  async keepOpen(): Promise<void> {
+    while (!this.#closed) {
+      try {
+        await this.#serve(await this.#open(this.#pool));
+        if (!this.#closed) this.owner.retired();
+      } catch (error) {
+        if (!this.#closed) this.owner.lost(error);
+      }
+      this.#pool.discard();
+    }
   }
 
-  unlisten(channel: string): void {
-    detach(
-      this.#send((channels) => channels.unlisten(channel)),
-      ignore,
+  /** Replaces the session, if `which` picks it. */
+  retire(which: (session: Session) => boolean): void {
+    if (this.#current && which(this.#current.listening.session)) this.#current.end();
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    this.#current?.end();
+    return this.#pool.close();
+  }
+
+  /** Resolves when the session is no longer wanted, and rejects when it fails. */
+  async #serve(listening: ListeningSession): Promise<void> {
+    if (this.#closed) return;
+    const ended = new Promise<void>((end, fail) => {
+      this.#current = { listening, end };
+      listening.session.on("error", fail);
+    });
+    try {
+      this.source.arrived(listening.session);
+      if (!(await Promise.race([ended, this.#check(listening, ended).then(() => true)]))) return;
+      listening.channels.onNotification((channel, payload) => {
+        if (this.ready === listening && !this.#closed) this.owner.received(channel, payload);
+      });
+      this.ready = listening;
+      if (!this.#closed) this.owner.ready(listening);
+      await ended;
+    } finally {
+      this.ready = this.#current = undefined;
+    }
+  }
+
+  /** Rejects if notifications cannot reach it. */
+  async #check(listening: ListeningSession, ended: Promise<void>): Promise<void> {
+    if (await listening.send((it) => it.isDirect())) return;
+    const { pingTimeoutMs } = this.source.control.settings;
+    const senders = this.#newPool();
+    try {
+      const sender = await Promise.race([ended, this.#open(senders)]);
+      if (sender)
+        await Promise.race([ended, testDelivery(listening, sender, pingTimeoutMs, ended)]);
+    } finally {
+      await senders.close();
+    }
+  }
+
+  /** A session that only listens has nothing to send, so it would never notice its own death. */
+  async #ping(session: Session): Promise<boolean> {
+    const listening = this.ready;
+    if (listening?.session !== session) return true;
+    try {
+      // Its time starts when the commands ahead of it are done.
+      await listening.session.enqueue(async () => {});
+      if (await listening.inTime(() => this.source.ping(session))) return true;
+      throw new Error("the server is read-only");
+    } catch (error) {
+      listening.session.executor.drop(error);
+      return false;
+    }
+  }
+
+  async #open(pool: PrivatePool<Session>): Promise<ListeningSession> {
+    const { silenceTimeoutMs, control } = this.source;
+    const limitMs = Math.min(silenceTimeoutMs / 2, control.settings.hookTimeoutMs);
+    return new ListeningSession(toSqlSession(await pool.open()), limitMs);
+  }
+
+  #newPool(): PrivatePool<Session> {
+    const { source } = this;
+    const { name, hookTimeoutMs } = source.control.settings;
+    return new PrivatePool<Session>(
+      {
+        create: (request) => source.create(request),
+        destroy: (session) => source.destroy(session),
+        ping: (session) => this.#ping(session),
+      },
+      { name, hookTimeoutMs, keepaliveMs: source.silenceTimeoutMs / 2 },
     );
   }
-
-  async close(): Promise<void> {
-    this.#ended = true;
-    clearTimeout(this.#timer);
-    if (this.session) await this.#destroy(this.session);
-    this.#drop.abort(new Error("the pool closed it"));
-  }
-
-  async #open(): Promise<void> {
-    if (this.#ended) return;
-    const session = (this.session = await this.#create());
-    const { link, loss } = session.executor;
-    if (this.#ended) return this.#destroy(session);
-    if (loss) throw loss.error;
-    session.on("error", (error) => this.#lose(error));
-    this.source.arrived(session);
-    const channels = (this.#channels = link.channels!());
-    if (!(await this.#inTime(channels.isDirect()))) await this.#testDelivery(channels);
-    channels.onNotification((channel, payload) => {
-      if (!this.#ended) this.owner.received(channel, payload);
-    });
-    this.#pingLater(session);
-  }
-
-  /** A pooler in transaction mode takes a LISTEN like one in session mode, and delivers nothing. */
-  async #testDelivery(channels: Channels): Promise<void> {
-    const { pingTimeoutMs } = this.source.settings;
-    const channel = `grabpool_${randomUUID()}`;
-    const sender = await this.#create();
-    try {
-      const senders = sender.executor.link.channels!();
-      // If the sender gets it, the two have shared a session, and there is no need to wait.
-      const receiver = new Promise<Channels | undefined>((resolve) => {
-        for (const it of [channels, senders]) {
-          it.onNotification((name) => name === channel && resolve(it));
-        }
-        this.#drop.signal.addEventListener("abort", () => resolve(undefined));
-      });
-      await this.#inTime(channels.listen(channel));
-      await this.#inTime(senders.notify(channel));
-      const arrived = (await within(pingTimeoutMs, receiver)) && (await receiver) === channels;
-      await this.#inTime(channels.unlisten(channel));
-      if (!arrived) throw behindPooler("a test notification did not get through the pooler");
-    } finally {
-      await this.#destroy(sender);
-    }
-  }
-
-  /** A connection that only listens has nothing to send, so it would never notice its own death. */
-  #pingLater(session: SqlSession): void {
-    if (this.#ended) return;
-    this.#timer = after(this.source.settings.silenceTimeoutMs / 2, () => {
-      detach(
-        this.#send(async () => {
-          if (!(await this.source.ping(session))) throw new Error("the server is read-only");
-        }).then(
-          () => this.#pingLater(session),
-          (error) => this.#lose(error),
-        ),
-      );
-    });
-  }
-
-  #send(command: (channels: Channels) => Promise<unknown>): Promise<boolean> {
-    const sending = this.#queue.then(async () => {
-      try {
-        if (!this.#ended) await this.#inTime(command(this.#channels!));
-      } catch (error) {
-        if (!this.#ended) throw error;
-      }
-      return !this.#ended;
-    });
-    this.#queue = sending.catch(ignore);
-    return sending;
-  }
-
-  #inTime<T>(command: Promise<T>): Promise<T> {
-    const { silenceTimeoutMs, hookTimeoutMs } = this.source.settings;
-    const ms = Math.min(silenceTimeoutMs / 2, hookTimeoutMs);
-    const timer = after(ms, () => this.#lose(new Error(`no answer within ${duration(ms)}`)));
-    return command.finally(() => clearTimeout(timer));
-  }
-
-  async #create(): Promise<SqlSession> {
-    const { signal } = this.#drop;
-    const creating = Promise.resolve(this.source.create({ signal })).then(toSqlSession);
-    try {
-      return await limit("create", creating, this.source.settings, "hookTimeoutMs", (_, abandon) =>
-        signal.addEventListener("abort", abandon),
-      );
-    } catch (error) {
-      detach(creating.then((late) => this.#destroy(late), ignore));
-      throw error;
-    }
-  }
-
-  async #destroy(session: SqlSession): Promise<void> {
-    const destroying = Promise.resolve().then(() => this.source.destroy(session));
-    await within(this.source.settings.hookTimeoutMs, destroying);
-  }
-
-  #lose(error: unknown): void {
-    if (this.#ended) return;
-    this.#ended = true;
-    this.#drop.abort(error);
-    this.owner.lost(error);
-  }
-}
-
-export function behindPooler(evidence: string): PoolError {
-  return new PoolError(
-    "UNSUPPORTED",
-    `listen() needs a session of its own, and ${evidence}. Listen on a pool that goes straight ` +
-      "to the server, or through a pooler in session mode.",
-  );
 }

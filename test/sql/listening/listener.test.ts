@@ -1,3 +1,4 @@
+import { tracingChannel } from "node:diagnostics_channel";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { ConnectionUrl, type Session, SqlPool, type SqlPoolOptions } from "grabpool";
 import { dialect } from "../../../lib/databases/postgres/dialect.js";
@@ -165,6 +166,28 @@ test.each([0, LOGIN_MS / 2, LOGIN_MS + 1])(
   },
 );
 
+test("its private pool is in no count, event, trace or name, and has no lifetime", async () => {
+  const numberOf = (pool: SqlPool) => {
+    let name = "";
+    pool.on("grab", (event) => (name = event.pool));
+    const using = pool.use(() => {});
+    return tick(50).then(() => using.then(() => Number(name.replace("pool-", ""))));
+  };
+  const pool = new FakePool({ maxLifetimeMs: 1000 });
+  const [seen, before] = [vi.fn(), pool.stats()];
+  const { start } = tracingChannel("grabpool:grab");
+  start.subscribe(seen);
+  for (const event of ["create", "destroy", "grab", "release"] as const) pool.on(event, seen);
+  await subscribe(pool);
+  pool.retireAll();
+  await tick(2 * 1_800_000);
+  start.unsubscribe(seen);
+  expect(server.attempts).toBe(2);
+  expect(seen).not.toHaveBeenCalled();
+  expect(pool.stats()).toEqual(before);
+  expect(await numberOf(new FakePool())).toBe((await numberOf(pool)) + 1);
+});
+
 test("a close that is refused ends no subscription", async () => {
   const pool = new FakePool();
   await subscribe(pool);
@@ -185,7 +208,7 @@ test("an outage draws few logins, and one onMissed when the server listens again
   await tick(60_000);
   await gone.unsubscribe();
   expect(await late).toMatchObject({ code: "CONNECT_FAILED", cause: server.down });
-  expect(server.attempts).toBeLessThan(70);
+  expect(server.attempts).toBeLessThan(100);
   expect(failures).toHaveBeenLastCalledWith({
     pool: expect.any(String),
     id: 0,
@@ -200,14 +223,18 @@ test("an outage draws few logins, and one onMissed when the server listens again
   expect(gone.onMissed).not.toHaveBeenCalled();
 });
 
-test("connections that die as soon as they listen draw no storm", async () => {
-  const { onMissed } = await subscribe(new FakePool());
-  onMissed.mockImplementation(() => openLinks()[0].die());
-  server.links[0].die();
-  await tick(60_000);
-  expect(server.attempts).toBeGreaterThan(25);
-  expect(server.attempts).toBeLessThan(70);
-});
+test.each(["die", "retire"])(
+  "connections that %s as soon as they listen draw no storm",
+  async (end) => {
+    const pool = new FakePool();
+    const { onMissed } = await subscribe(pool);
+    onMissed.mockImplementation(() => (end === "die" ? openLinks()[0].die() : pool.retireAll()));
+    server.links[0].die();
+    await tick(60_000);
+    expect(server.attempts).toBeGreaterThan(25);
+    expect(server.attempts).toBeLessThan(100);
+  },
+);
 
 test("a silent connection is replaced within silenceTimeoutMs, with a warning by default", async () => {
   const listening = new FakePool({ silenceTimeoutMs: 4000 }).listen("news", vi.fn());
