@@ -6,7 +6,7 @@ import { call, type Client, command, loadMysql2, select } from "./client.js";
 import { quote } from "./dialect.js";
 import { endsConnection, isPermanent } from "./errors.js";
 import { trustCharset } from "./internals.js";
-import { AUTOCOMMIT } from "./protocol/status.js";
+import { AUTOCOMMIT } from "./protocol/status-flags.js";
 import { together } from "./protocol/together.js";
 import { setRoles } from "./roles.js";
 import { IDENTITY, type Identity, Server } from "./server.js";

@@ -11,7 +11,7 @@ import { type Client, select } from "./client.js";
 import { canMerge, type PlainInsert, toPlainInsert } from "./plain-insert.js";
 import { hasValidYear } from "./protocol/execute-packet.js";
 import { runScript } from "./protocol/script.js";
-import { STATE_CHANGED } from "./protocol/status.js";
+import { STATE_CHANGED } from "./protocol/status-flags.js";
 import { together } from "./protocol/together.js";
 import type { Server } from "./server.js";
 import { correctKeySign } from "./signed-key.js";

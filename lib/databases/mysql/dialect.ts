@@ -5,7 +5,7 @@ import { callsUnknown } from "../../sql/text/function-calls.js";
 import { quoteName, withText } from "../driver-support.js";
 import { SCHEMA_READ_ONLY } from "./error-kinds.js";
 import { NOT_READY } from "./errors.js";
-import { AUTOCOMMIT, NO_BACKSLASH_ESCAPES } from "./protocol/status.js";
+import { AUTOCOMMIT, NO_BACKSLASH_ESCAPES } from "./protocol/status-flags.js";
 
 /**
  * What the server's own flag misses: user variables set in a query, and named locks.

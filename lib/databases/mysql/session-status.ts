@@ -8,7 +8,8 @@ import { explainCollations, mixesCollations } from "./collations.js";
 import { dialectFor } from "./dialect.js";
 import { endsConnection, toSqlError } from "./errors.js";
 import { onStateChange } from "./protocol/state-changes.js";
-import { AUTOCOMMIT, IN_TRANSACTION, queueNoOp, readStatus } from "./protocol/status.js";
+import { AUTOCOMMIT, IN_TRANSACTION } from "./protocol/status-flags.js";
+import { queueNoOp, readStatus } from "./protocol/status.js";
 import type { Server } from "./server.js";
 
 /** Follows the flags that come with the server's replies, and asks where a reply has none. */

@@ -1,14 +1,12 @@
 import { duration } from "../../support/timers.js";
+import type { Figures } from "./figures.js";
 import type { Connection } from "./recorder.js";
-import type { Report } from "./report.js";
 
 /** What the figures suggest, in a sentence or two. */
 export interface Finding {
   readonly kind: keyof typeof RULES | "fine";
   readonly text: string;
 }
-
-type Figures = Omit<Report, "findings">;
 
 const LEAK_MS = 10_000;
 const IDLE_IN_TRANSACTION_MS = 3000;

@@ -1,6 +1,6 @@
 import type { FieldPacket } from "mysql2";
 import type { Packet } from "../internals.js";
-import { MORE_RESULTS } from "./status.js";
+import { MORE_RESULTS } from "./status-flags.js";
 
 /** One of the server's status flags. */
 const OUT_PARAMETERS = 0x1000;

@@ -3,7 +3,8 @@ import type { ExecuteResult } from "../../../sql/types.js";
 import { toInteger } from "../../../sql/values/parameters.js";
 import { call, type Client } from "../client.js";
 import { type Command, type Packet, writeRequests } from "../internals.js";
-import { COM_SET_OPTION, MORE_RESULTS, MULTI_STATEMENTS, packet } from "./status.js";
+import { COM_SET_OPTION, MULTI_STATEMENTS, packet } from "./status.js";
+import { MORE_RESULTS } from "./status-flags.js";
 
 const COM_QUERY = 0x03;
 

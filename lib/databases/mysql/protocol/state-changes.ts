@@ -1,5 +1,5 @@
 import type { Client, Packet } from "../internals.js";
-import { STATE_CHANGED } from "./status.js";
+import { STATE_CHANGED } from "./status-flags.js";
 
 // The types of record in an OK packet. Later ones tell of the transaction, and of nothing that lasts.
 const SYSTEM_VARIABLE = 0;

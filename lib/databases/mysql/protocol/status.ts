@@ -2,13 +2,6 @@ import { EventEmitter } from "node:events";
 import { call, type Client } from "../client.js";
 import { type Command, type Packet, queueInPipeline, writeRequests } from "../internals.js";
 
-// The server's status flags.
-export const IN_TRANSACTION = 0x1;
-export const AUTOCOMMIT = 0x2;
-export const MORE_RESULTS = 0x8;
-export const NO_BACKSLASH_ESCAPES = 0x200;
-export const STATE_CHANGED = 0x4000;
-
 const COM_PING = 0x0e;
 export const COM_SET_OPTION = 0x1b;
 export const MULTI_STATEMENTS = 0x10000;

@@ -1,7 +1,8 @@
 import { duration } from "../../../support/timers.js";
 import { percent } from "../findings.js";
 import type { Activity } from "../recorder.js";
-import type { Lane, Report } from "../report.js";
+import type { Lane } from "../figures.js";
+import type { Report } from "../report.js";
 import { type Content, type Markup, markup } from "./markup.js";
 import { TAG_COLOURS } from "./style.js";
 

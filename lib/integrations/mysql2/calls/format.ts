@@ -1,6 +1,6 @@
 import type { QueryOptions } from "mysql2";
 import { type Client, toPositional } from "../../../databases/mysql/internals.js";
-import { NO_BACKSLASH_ESCAPES } from "../../../databases/mysql/protocol/status.js";
+import { NO_BACKSLASH_ESCAPES } from "../../../databases/mysql/protocol/status-flags.js";
 
 /**
  * Puts a query's values into its text now, and returns what gives that text. If it `waits`, an

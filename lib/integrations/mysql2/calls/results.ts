@@ -1,4 +1,4 @@
-import { STATE_CHANGED } from "../../../databases/mysql/protocol/status.js";
+import { STATE_CHANGED } from "../../../databases/mysql/protocol/status-flags.js";
 
 interface Header {
   serverStatus: number;
