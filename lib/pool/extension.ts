@@ -6,7 +6,7 @@ import type { Settings } from "./options.js";
 import type { Cleanups } from "./stats.js";
 
 // All that the layers above may know of the engine: the policy that they give it, and their control.
-export type { Loan } from "./engine/state/loan.js";
+export type { Loan } from "./lease.js";
 export type { Policy, Pooled } from "./engine/policy.js";
 
 /** What the SQL layer may ask of its pool's engine. */

@@ -6,9 +6,8 @@ import { ConnectionPool } from "./connection-pool.js";
 import { BusyOption, DestroyMode, PoolType } from "./constants.js";
 import { ENGINE } from "./engine/engine.js";
 import type { Policy, Pooled } from "./engine/policy.js";
-import type { Loan } from "./engine/state/loan.js";
+import { Lease, type Loan, loanOf } from "./lease.js";
 import type { CreateRequest } from "./grab-options.js";
-import { Lease, loanOf } from "./lease.js";
 import { type PoolOptions, poolRules } from "./options.js";
 import {
   checkFactory,

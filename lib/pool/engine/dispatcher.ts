@@ -7,12 +7,9 @@ import type { GrabErrors } from "./grab-errors.js";
 import type { Handover } from "./handover.js";
 import type { Opener } from "./opener.js";
 import type { Selector } from "./selector.js";
-import type { Identity } from "./state/identity.js";
+import { type Identity, type Request, type Slot, State, Waiter } from "./state/records.js";
 import type { PoolState } from "./state/pool-state.js";
-import type { Request } from "./state/request.js";
 import type { Origin } from "./state/origin.js";
-import { type Slot, State } from "./state/slots.js";
-import { Waiter } from "./state/waiter.js";
 
 interface Needs<C> extends Omit<PoolState<C>, "identities"> {
   readonly selector: Selector<C>;
@@ -37,7 +34,7 @@ export class Dispatcher<C> {
   }
 
   /** Puts a grab in the queue, or applies its busy option. */
-  wait(request: Request<C>, now: number, origin: Origin | undefined): Promise<Lease<C>> {
+  wait(request: Request<C>, now: number, origin: Origin | undefined): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const { slots, waiters, limits, settings, events } = this.needs;
       const runsForCaller = request.tag !== "" || events.wants("grab") || events.wants("timeout");

@@ -14,12 +14,12 @@ import { Opener } from "./opener.js";
 import type { Hooks, Policy } from "./policy.js";
 import { Selector } from "./selector.js";
 import { Shutdown } from "./shutdown.js";
-import { Identities, type Identity } from "./state/identity.js";
-import type { Lender } from "./state/loan.js";
+import { Identities } from "./state/identities.js";
+import type { Identity, Slot, Waiter } from "./state/records.js";
+import type { Lender } from "../lease.js";
 import type { PoolState } from "./state/pool-state.js";
-import { type Slot, Slots } from "./state/slots.js";
+import { Slots } from "./state/slots.js";
 import { WaitQueue } from "./state/wait-queue.js";
-import type { Waiter } from "./state/waiter.js";
 
 /** The key of a pool's engine. No name of a user's subclass can collide with it. */
 export const ENGINE = Symbol("engine");

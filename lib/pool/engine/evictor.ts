@@ -5,7 +5,7 @@ import { limit } from "../../support/timers.js";
 import type { DestroyReason } from "../events.js";
 import type { Hooks } from "./policy.js";
 import type { PoolState } from "./state/pool-state.js";
-import { type Slot, State } from "./state/slots.js";
+import { type Slot, State } from "./state/records.js";
 
 /** A connection that dies this young, and was never lent, counts as a failed connect. */
 const NEWBORN_MS = 1000;

@@ -4,9 +4,8 @@ import { duration } from "../../support/timers.js";
 import { describeHolder } from "../snapshot.js";
 import type { Inspector } from "./inspector.js";
 import type { Policy } from "./policy.js";
-import type { Identity } from "./state/identity.js";
+import type { Identity, Waiter } from "./state/records.js";
 import type { PoolState } from "./state/pool-state.js";
-import type { Waiter } from "./state/waiter.js";
 
 const HOLDERS_NAMED = 3;
 const CHECK_ALL = "Check the address and the credentials, and that the server is up.";

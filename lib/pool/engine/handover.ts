@@ -1,17 +1,14 @@
 import { clock } from "../../support/clock.js";
 import { inContext, inNoContext } from "../../support/context.js";
 import { detach } from "../../support/detach.js";
-import type { Lease } from "../lease.js";
+import { type Lease, type Lender, Loan } from "../lease.js";
 import type { Evictor } from "./evictor.js";
 import type { HookRunner } from "./hook-runner.js";
 import type { Policy } from "./policy.js";
 import type { Selector } from "./selector.js";
-import { type Lender, Loan } from "./state/loan.js";
 import type { PoolState } from "./state/pool-state.js";
-import type { Request } from "./state/request.js";
+import { type Request, type Slot, State, type Waiter } from "./state/records.js";
 import type { Origin } from "./state/origin.js";
-import { type Slot, State } from "./state/slots.js";
-import type { Waiter } from "./state/waiter.js";
 
 interface Needs<C> extends Pick<
   PoolState<C>,

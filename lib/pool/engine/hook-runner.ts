@@ -3,9 +3,9 @@ import { inNoContext } from "../../support/context.js";
 import { after, HookTimeout, isPromise, limit } from "../../support/timers.js";
 import type { Evictor } from "./evictor.js";
 import type { Hooks, Policy } from "./policy.js";
-import type { Loan } from "./state/loan.js";
+import type { Loan } from "../lease.js";
 import type { PoolState } from "./state/pool-state.js";
-import { type Slot, State } from "./state/slots.js";
+import { type Slot, State } from "./state/records.js";
 
 /** A reset costs far less than a login, so a grab waits this long for one before it opens another. */
 const RESET_WAIT_MS = 50;

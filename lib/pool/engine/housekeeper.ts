@@ -9,7 +9,7 @@ import type { HookRunner } from "./hook-runner.js";
 import type { Inspector } from "./inspector.js";
 import type { Hooks } from "./policy.js";
 import type { PoolState } from "./state/pool-state.js";
-import { type Slot, State } from "./state/slots.js";
+import { type Slot, State } from "./state/records.js";
 
 /** `maxIdleTime` may change unannounced, so automatic sweeps are never further apart than this. */
 const LONGEST_GAP_MS = 1000;

@@ -3,7 +3,7 @@ import type { ConnectionSnapshot } from "../snapshot.js";
 import type { Policy } from "./policy.js";
 import { stackOf } from "./state/origin.js";
 import type { PoolState } from "./state/pool-state.js";
-import { type Slot, State } from "./state/slots.js";
+import { type Slot, State } from "./state/records.js";
 
 /** By `State`. A closed slot is in no list. */
 const STATES = ["opening", "idle", "busy", "preparing", "closing"] as const;

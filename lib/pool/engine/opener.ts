@@ -11,9 +11,8 @@ import type { GrabErrors } from "./grab-errors.js";
 import type { HookRunner } from "./hook-runner.js";
 import type { Housekeeper } from "./housekeeper.js";
 import type { Hooks, Policy } from "./policy.js";
-import type { Identity } from "./state/identity.js";
+import { type Identity, type Slot, State } from "./state/records.js";
 import type { PoolState } from "./state/pool-state.js";
-import { type Slot, State } from "./state/slots.js";
 
 const LIFETIME_JITTER = 0.1;
 /** These are no failure to reach the server, so callers get them as they are. */

@@ -1,9 +1,8 @@
 import type { CreateRequest } from "../grab-options.js";
-import type { Lease } from "../lease.js";
+import type { Lease, Loan } from "../lease.js";
 import type { ConnectionSnapshot } from "../snapshot.js";
 import type { StatelessGrabOptions } from "../stateless-options.js";
-import type { Loan } from "./state/loan.js";
-import type { Slot } from "./state/slots.js";
+import type { Slot } from "./state/records.js";
 
 type Done = void | Promise<void>;
 

@@ -1,9 +1,7 @@
 import { pausedSince } from "../../support/clock.js";
 import type { Policy } from "./policy.js";
 import type { PoolState } from "./state/pool-state.js";
-import type { Request } from "./state/request.js";
-import type { Slot } from "./state/slots.js";
-import type { Waiter } from "./state/waiter.js";
+import type { Request, Slot, Waiter } from "./state/records.js";
 
 interface Needs<C> extends Pick<
   PoolState<C>,

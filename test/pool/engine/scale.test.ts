@@ -2,7 +2,8 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { ListNode } from "../../../lib/support/list.js";
 import { Registry } from "../../../lib/support/registry.js";
-import { type Waiter, WaiterList } from "../../../lib/pool/engine/state/waiter.js";
+import type { Waiter } from "../../../lib/pool/engine/state/records.js";
+import { WaiterList } from "../../../lib/pool/engine/state/waiter-list.js";
 import { pass, refuse, setUp, times, useFakeTimers } from "../fakes.js";
 
 useFakeTimers();
@@ -27,7 +28,7 @@ describe("a line of waiters", () => {
     const moves = fc.array(fc.tuple(fc.nat(11), fc.nat(1)), { size: "large" });
     const property = fc.property(moves, (list) => {
       const { waiters } = countedWaiters(12);
-      const lines = [new WaiterList(), new WaiterList()];
+      const lines = [new WaiterList<Waiter<unknown>>(), new WaiterList<Waiter<unknown>>()];
       for (const [who, where] of list) lines[where]!.join(waiters[who]!);
       for (const line of lines) {
         const inOrder = waiters.filter(({ inLine }) => inLine.list === line);
@@ -46,7 +47,7 @@ describe("a line of waiters", () => {
     ],
   ])("takes a few steps for each waiter when %s", (_how, order) => {
     const { waiters, counter } = countedWaiters(2000);
-    const line = new WaiterList();
+    const line = new WaiterList<Waiter<unknown>>();
     for (const waiter of order(waiters)) line.join(waiter);
     expect(line.size).toBe(2000);
     expect(counter.reads / 2000).toBeLessThan(15);

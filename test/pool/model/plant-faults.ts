@@ -21,8 +21,8 @@ const faults: [name: string, file: string, right: string, wrong: string][] = [
   ["a failed reset is lent", "evictor", 'slot.evicted ??= "failed";', ""],
   ["a grab ignores a keepalive ping", "selector", " || slot.pinging !== undefined", ""],
   ["a hook's timer outlives its connection", "evictor", "slot.abandon?.();", ""],
-  ["identities mix", "state/slots", "if (this.identity !== request.identity) return false;", ""],
-  ["any tag suits", "state/slots", "(request.anyTag && !request.pure)", "!request.pure"],
+  ["identities mix", "state/records", "if (this.identity !== request.identity) return false;", ""],
+  ["any tag suits", "state/records", "(request.anyTag && !request.pure)", "!request.pure"],
   ["an abandoned grab loses its connection", "handover", "offer(slot);", ";"],
   ["raising max wakes nobody", "../stateless-connection-pool", "dispatcher.dispatch();", ""],
   [

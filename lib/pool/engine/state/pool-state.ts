@@ -1,7 +1,7 @@
 import type { Events } from "../../events.js";
 import type { Limits, Settings } from "../../options.js";
 import type { Cleanups, Totals } from "../../stats.js";
-import type { Identities } from "./identity.js";
+import type { Identities } from "./identities.js";
 import type { Slots } from "./slots.js";
 import type { WaitQueue } from "./wait-queue.js";
 

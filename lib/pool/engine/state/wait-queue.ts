@@ -5,8 +5,8 @@ import { JOBS_PER_TURN, Pacer } from "../../../support/pacer.js";
 import { after } from "../../../support/timers.js";
 import { BusyOption } from "../../constants.js";
 import type { Limits, Settings } from "../../options.js";
-import type { Identity } from "./identity.js";
-import { type Waiter, WaiterList } from "./waiter.js";
+import type { Identity, Waiter } from "./records.js";
+import { WaiterList } from "./waiter-list.js";
 
 interface Needs<C> {
   readonly settings: Pick<Settings, "grabTimeoutMs">;
@@ -26,9 +26,9 @@ export class WaitQueue<C> {
   /** The waiter that last found nobody waiting. */
   readonly backlog = { ticket: 0, since: 0 };
   /** The queued waiters who may wait for a release. */
-  readonly #blocking = new WaiterList<C>();
+  readonly #blocking = new WaiterList<Waiter<C>>();
   /** Those who wait only for a connection that is already on its way. */
-  readonly #nonBlocking = new WaiterList<C>();
+  readonly #nonBlocking = new WaiterList<Waiter<C>>();
   readonly #assigned = new List<Waiter<C>>();
   /** With equal timeouts, deadlines fall in order of arrival, and one timer serves them all. */
   readonly #deadlines = new List<Waiter<C>>();
@@ -165,7 +165,7 @@ export class WaitQueue<C> {
     this.#pace(() => waiter.settled || this.needs.timedOut(waiter));
   }
 
-  #queueOf({ request }: Waiter<C>): WaiterList<C> {
+  #queueOf({ request }: Waiter<C>): WaiterList<Waiter<C>> {
     return this.blocks(request) ? this.#blocking : this.#nonBlocking;
   }
 
