@@ -50,7 +50,7 @@ export default defineConfig({
         test: {
           name: "servers",
           include: ["test/**/*.test.ts"],
-          exclude: [...unit, ...packed, ...cluster, "test/libraries/**"],
+          exclude: [...unit, ...packed, ...cluster, "test/{bench,libraries}/**"],
           setupFiles: serverGuard,
           // Runs only when a test of this project is selected.
           globalSetup: "test/support/global-setup.ts",

@@ -1,7 +1,7 @@
 // Builds lib into dist. The code is CommonJS, which every toolchain can load. `import` reaches the
 // same code through a small .mjs beside each entry point, so that there is one set of classes.
 //
-//   node .scripts/build.js [folder] [--no-types]
+//   node .scripts/build.js [folder] [--no-types] [--no-check]
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, resolve } from "node:path";
@@ -18,10 +18,11 @@ const { bundleWorker } = await tsImport(
 
 const { positionals, values } = parseArgs({
   allowPositionals: true,
-  options: { "no-types": { type: "boolean" } },
+  options: { "no-types": { type: "boolean" }, "no-check": { type: "boolean" } },
 });
 const dist = resolve(positionals[0] ?? "dist");
 const withTypes = !values["no-types"];
+const checked = withTypes && !values["no-check"];
 
 /** Kysely has other classes for `import` than for `require`, and newer ones have no `require`. */
 const BUILT_TWICE = "integrations/kysely";
@@ -49,7 +50,7 @@ function compile() {
     moduleResolution: ts.ModuleResolutionKind.Bundler,
     verbatimModuleSyntax: false,
     noEmit: false,
-    noCheck: !withTypes,
+    noCheck: !checked,
     declaration: withTypes,
     stripInternal: true,
     rootDir: resolve("lib"),
@@ -60,7 +61,7 @@ function compile() {
     file.endsWith("/sqlite/worker/script.ts") ? bundledWorker() : ts.sys.readFile(file);
   const roots = entryPoints.map(({ file }) => resolve(`lib/${file}.ts`));
   const program = ts.createProgram(roots, options, host);
-  const problems = withTypes ? ts.getPreEmitDiagnostics(program) : [];
+  const problems = checked ? ts.getPreEmitDiagnostics(program) : [];
   if (problems.length > 0) {
     process.stderr.write(ts.formatDiagnostics(problems, host));
     process.exit(1);

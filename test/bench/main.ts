@@ -126,19 +126,12 @@ function print(name: string, rounds: Rounds): void {
 }
 
 function circumstances(): string {
+  const manifest = (folder: string) =>
+    JSON.parse(readFileSync(join(root, folder, "package.json"), "utf8"));
   const packages = [
-    "mysql2",
-    "mariadb",
-    "pg",
-    "postgres",
-    "lightning-pool",
-    "sequelize-pool",
-    "generic-pool",
-    "tarn",
-  ].map(
-    (name) =>
-      `${name} ${JSON.parse(readFileSync(join(root, "node_modules", name, "package.json"), "utf8")).version}`,
-  );
+    ...["mysql2", "pg"].map((name) => [name, manifest(`node_modules/${name}`).version]),
+    ...Object.entries(manifest("test/bench").dependencies),
+  ].map((it) => it.join(" "));
   const machine = `${availableParallelism()} cores (${cpus()[0]?.model}), Node ${process.versions.node}`;
   return `${values.rounds} rounds of ${values.seconds} s on ${machine}, ${[...versions, ...packages].join(", ")}.`;
 }

@@ -1,28 +1,9 @@
-import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { node, succeed } from "../package/projects.js";
+import { node } from "../package/projects.js";
 import { root } from "../support/run.js";
 
 const here = join(root, "test/libraries");
-
-/** `npm ci` is slow, so it runs only for other packages than last time. */
-async function install(): Promise<void> {
-  const wanted = ["package.json", "package-lock.json"]
-    .map((it) => readFileSync(join(here, it)))
-    .join("");
-  const record = join(here, "node_modules/.installed");
-  if (existsSync(record) && readFileSync(record, "utf8") === wanted) return;
-  await succeed(
-    here,
-    "npm",
-    "ci",
-    "--ignore-scripts",
-    "--prefer-offline",
-    "--no-audit",
-    "--no-fund",
-  );
-  writeFileSync(record, wanted);
-}
 
 /** Installs the libraries, and builds the package among them, so that all share pg and mysql2. */
 export default async function setup(): Promise<void> {
@@ -33,7 +14,7 @@ export default async function setup(): Promise<void> {
     // `generate` would download this engine, and then not use it.
     PRISMA_SCHEMA_ENGINE_BINARY: "/bin/true",
   });
-  await install();
+  await node(root, ".scripts/install.js", here);
   const installed = join(here, "node_modules/grabpool");
   rmSync(installed, { recursive: true, force: true });
   cpSync(join(root, "package.json"), join(installed, "package.json"));

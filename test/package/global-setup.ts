@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { TestProject } from "vitest/node";
 import { root } from "../support/run.js";
-import { makeProject, npmInstall, PEERS, succeed, tools } from "./projects.js";
+import { makeProject, node, npmInstall, PEERS, succeed, tools } from "./projects.js";
 
 declare module "vitest" {
   interface ProvidedContext {
@@ -18,7 +18,7 @@ export default async function setup(project: TestProject): Promise<() => void> {
   const remove = () => rmSync(scratch, { recursive: true, force: true });
   try {
     await Promise.all([
-      npmInstall(tools, "--no-package-lock"),
+      node(root, ".scripts/install.js", tools),
       succeed(root, "npm", "pack", "--pack-destination", scratch),
     ]);
     const tarball = join(scratch, readdirSync(scratch)[0]);

@@ -81,8 +81,8 @@ test("the dialect's type fits both the Kysely of import and that of require", as
 });
 
 test("publint and are-the-types-wrong find nothing", async () => {
-  expect(await succeed(root, "npx", "publint", "--strict", tarball)).toContain("All good");
+  expect(await succeed(root, tool(".bin/publint"), "--strict", tarball)).toContain("All good");
   const subpaths = names.map((name) => name.replace("grabpool", "."));
-  const report = await succeed(root, "npx", "attw", tarball, "--entrypoints", ...subpaths);
+  const report = await succeed(root, tool(".bin/attw"), tarball, "--entrypoints", ...subpaths);
   expect(report).toContain("No problems found");
 });

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import process from "node:process";
 import { CompilerState, Extractor, ExtractorConfig } from "@microsoft/api-extractor";
-import { entryPoints } from "./entry-points.js";
+import { entryPoints } from "../entry-points.js";
 
 const files = entryPoints
   .map(({ file }) => resolve(`dist/${file}.d.ts`))
