@@ -1,6 +1,8 @@
 import { vi } from "vitest";
+import { ENGINE } from "../../../lib/pool/engine/engine.js";
 import { type Lease, loanOf } from "../../../lib/pool/lease.js";
 import { type FakeConnection, FakePool, pass } from "../fakes.js";
+import type { Fault } from "./faults.js";
 import type { Action, Grab, Scenario } from "./scenario.js";
 import { HOOK_TIMEOUT_MS, Server, type Session } from "./server.js";
 
@@ -38,7 +40,7 @@ export class Run {
   #closing = false;
   #closed = false;
 
-  constructor(scenario: Scenario) {
+  constructor(scenario: Scenario, fault?: Fault) {
     const { heterogeneous, hasReset, hasApplyTag, jitter, fates, steps, ...options } = scenario;
     const server = (this.#server = new Server(fates));
     const { create, destroy, ping, reset, applyTag } = server;
@@ -57,6 +59,7 @@ export class Run {
         pingAfterMs: 50,
       },
     );
+    fault?.(this.#pool[ENGINE], this.#pool);
     server.onCreate = () => {
       const most = this.#mayForce ? options.forceGetMax : this.#ceiling;
       server.must(server.load < most, "max is passed only by FORCEGET, up to forceGetMax");
