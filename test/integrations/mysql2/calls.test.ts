@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import core from "mysql2";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { until } from "../../support/until.js";
 import { coreOf, failure, modules, one, useEither } from "./support.js";
 
@@ -130,9 +130,11 @@ describe.each(modules)("calls on $name", ({ mysql }) => {
     });
   });
 
-  // A grab waits only briefly for a reset, which a busy machine can outlast.
-  test("calls in turn that change the session share one connection", { retry: 5 }, async () => {
+  test("calls in turn that change the session share one connection", async () => {
     const { pool } = await useEither(mysql);
+    // A grab waits only briefly for a reset, which a busy machine could outlast.
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => void vi.useRealTimers());
     let opened = 0;
     pool.on("connection", () => opened++);
     for (let i = 0; i < 30; i++) await pool.query("SET @a = 1");
