@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { sql } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { int, mysqlTable, text as mysqlText } from "drizzle-orm/mysql-core";
 import { migrate as migrateMysql } from "drizzle-orm/mysql2/migrator";
 import { migrate as migratePostgres } from "drizzle-orm/node-postgres/migrator";
@@ -63,6 +63,26 @@ describeLibrary("drizzle", ["mysql", "postgres"], (subject) => {
       const rows = [];
       for await (const row of db.select().from(items).orderBy(items.id).iterator()) rows.push(row);
       expect(rows).toEqual(MANY);
+      expect(await db.$count(items)).toBe(MANY.length);
+    });
+
+    test("gives a new row's id, and updates it", async () => {
+      const { db, database } = await open();
+      await database.admin("CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, name TEXT)");
+      const t = mysqlTable("t", { id: int().primaryKey().autoincrement(), name: mysqlText() });
+      expect(await db.insert(t).values({ name: "a" }).$returningId()).toEqual([{ id: 1 }]);
+      await db.update(t).set({ name: "b" }).where(eq(t.id, 1));
+      expect(await db.select().from(t)).toEqual([{ id: 1, name: "b" }]);
+    });
+  }
+
+  if (subject.kind === "mysql" && !subject.original) {
+    test("an iterator that is left early holds nobody up", async () => {
+      const { db, pool } = await open();
+      pool.grabpool.setPoolSize(1);
+      await db.insert(items).values(MANY);
+      for await (const row of db.select().from(items).iterator()) if (row.id === 3) break;
+      expect(await db.$count(items)).toBe(MANY.length);
     });
   }
 
