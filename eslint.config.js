@@ -16,12 +16,19 @@ const boundaries = LAYERS.map((folder, level) => {
     return { files: ["lib/pool/**"], rules: { "no-restricted-imports": ["error", { patterns }] } };
   const message = "The engine is private to pool/. Use pool/extension.ts.";
   patterns.push({ group: ["**/engine/**"], message });
+  // The way from a loan into the engine.
+  const properties = [{ property: "slot", message }];
+  if (folder === "integrations") {
+    const message = "A session is private to sql/. Use sql/port.ts.";
+    patterns.push({ group: ["**/sql/session/**"], message });
+    // The ways into one that need no import: from a lease, and from a call's `send`.
+    properties.push({ property: "session", message }, { property: "executor", message });
+  }
   return {
     files: [`lib/${folder}/**`],
     rules: {
       "no-restricted-imports": ["error", { patterns }],
-      // The way from a loan into the engine.
-      "no-restricted-properties": ["error", { property: "slot", message }],
+      "no-restricted-properties": ["error", ...properties],
     },
   };
 });

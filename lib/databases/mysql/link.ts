@@ -234,7 +234,7 @@ export class MySqlLink implements Link {
   }
 
   /** Does for a call made on the client itself what `run` does: notes its status or failure. */
-  async follow<T>(statement: Statement, work: (onSent: OnSent) => Promise<T>): Promise<T> {
+  async runRaw<T>(statement: Statement, work: (onSent: OnSent) => Promise<T>): Promise<T> {
     this.#sender.dropStale(statement);
     try {
       const result = await work((sent) => {

@@ -4,6 +4,7 @@ import { plainCall, RUN } from "../../sql/calls/runner.js";
 import type { Connection } from "../../sql/connection.js";
 import type { Outcome } from "../../sql/driver.js";
 import { atCaller } from "../../sql/errors.js";
+import { Port } from "../../sql/port.js";
 import { doubleMarks, scan } from "../../sql/text/scanner.js";
 import type { Kind } from "../../sql/text/kind.js";
 import { toStatement } from "../../sql/text/statement.js";
@@ -70,7 +71,7 @@ export class KyselyConnection implements DatabaseConnection {
   }
 
   #toCall(compiled: CompiledQuery): Call {
-    const { dialect } = this.lease.session.executor.link;
+    const { dialect } = Port.of(this.lease).link;
     let { sql } = compiled;
     const values = checkValues(compiled.parameters, dialect);
     // In PostgreSQL's own SQL, every ? is an operator.

@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 import mysql2, { type PoolOptions, type Query } from "mysql2";
 import type { Pool } from "mysql2/promise";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
+import { share } from "../../sql/port.js";
 import { ignore } from "../../support/timers.js";
 import { Tracer } from "../../support/tracer.js";
 import { nameAs } from "../stand-in/class-name.js";
@@ -45,7 +46,7 @@ export class CallbackPool extends EventEmitter {
   readonly #wrappers = new Map<PromiseConstructor, Pool>();
   /** This and its wrappers. Forwarding events would lose the promise of an async listener. */
   readonly #emitters: EventEmitter[] = [this];
-  readonly #newcomers = new Newcomers<NewConnection>();
+  readonly #newcomers = new Newcomers((command: Command) => this.#run(command));
   #ended = false;
 
   constructor(given: string | PoolOptions, own: DropInOptions) {
@@ -154,12 +155,12 @@ export class CallbackPool extends EventEmitter {
   }
 
   #submit(command: Command): Query {
-    const reply = this.#newcomers.current?.serve(command, () => this.#run(command));
-    return command.answer(reply ?? this.#run(command), NO_HOLDER);
+    return command.answer(this.#newcomers.run(command), NO_HOLDER);
   }
 
   #run(command: Command): Promise<Reply> {
-    return this.#pool.share(command) ?? this.#runAlone(command);
+    command.forPool(this.#config.connectionConfig);
+    return share(this.#pool, command) ?? this.#runAlone(command);
   }
 
   /** Whether anything has to see each borrowing. */
@@ -170,7 +171,7 @@ export class CallbackPool extends EventEmitter {
 
   async #runAlone(command: Command): Promise<Reply> {
     const connection = await this.borrow();
-    return await connection.runAlone(command, this.#config.connectionConfig);
+    return await connection.runAndRelease(command);
   }
 
   #listeners(event: string): ((...args: unknown[]) => unknown)[] {

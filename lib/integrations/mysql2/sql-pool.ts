@@ -2,17 +2,14 @@ import type { Client } from "../../databases/mysql/client.js";
 import type { MySqlLink } from "../../databases/mysql/link.js";
 import { PoolError } from "../../errors.js";
 import { controlOf } from "../../pool/extension.js";
-import type { CreateRequest } from "../../pool/grab-options.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import type { Connection } from "../../sql/connection.js";
-import { runHook } from "../../sql/session/hooks.js";
-import { SqlSession } from "../../sql/session/sql-session.js";
-import { ROUTER, SEES_EACH_LEASE, SqlPool } from "../../sql/sql-pool.js";
+import type { Port } from "../../sql/port.js";
+import { SEES_EACH_LEASE } from "../../sql/sql-pool.js";
 import type { Session } from "../../sql/types.js";
 import { after } from "../../support/timers.js";
 import { toCount, toUrl, watch } from "../stand-in/options.js";
-import type { Command, Reply } from "./calls/command.js";
-import { sendForPool } from "./calls/send.js";
+import { StandInSqlPool } from "../stand-in/sql-pool.js";
 import { NewConnection } from "./connections/new-connection.js";
 import { toDriver } from "./driver.js";
 import type { DropInOptions } from "./own-options.js";
@@ -25,15 +22,15 @@ import {
 } from "./pool-config.js";
 
 /** Calls the `connection` listeners, and waits for them. */
-type Announce = (connection: NewConnection) => Promise<unknown>;
+type CallListeners = (connection: NewConnection) => Promise<unknown>;
 
-/** The pool underneath, which follows mysql2's settings as they change. */
-export class Mysql2SqlPool extends SqlPool {
+/** The pool underneath, which keeps to mysql2's settings as they change. */
+export class Mysql2SqlPool extends StandInSqlPool<MySqlLink> {
   readonly #control = controlOf<Session>(this);
   readonly #config: PoolConfig;
   readonly #hasResetMode: boolean;
   readonly #isWatched: () => boolean;
-  readonly #announce: Announce;
+  readonly #callListeners: CallListeners;
   /** Whether a connection has a `queryFormat`, which could make anything of a read. */
   #formats = false;
   #trimming: NodeJS.Timeout | undefined;
@@ -42,18 +39,17 @@ export class Mysql2SqlPool extends SqlPool {
   constructor(
     config: PoolConfig,
     own: DropInOptions,
-    announce: Announce,
+    callListeners: CallListeners,
     isWatched: () => boolean,
   ) {
     super(toDriver(config), toUrl("mysql", config.connectionConfig), toSqlOptions(config, own));
     this.#config = config;
     this.#hasResetMode = own.resetMode !== undefined;
     this.#isWatched = isWatched;
-    this.#announce = announce;
+    this.#callListeners = callListeners;
     watch(config, "waitForConnections", (waits) => this.setBusyOption(waits ? "WAIT" : "NOWAIT"));
     watch(config, "connectionLimit", (limit) => {
-      const max = toCount("connectionLimit", limit, 10) || Infinity;
-      this.setPoolSize(max, Math.min(own.min ?? 0, max), this.getIncrConnections());
+      this.resize(toCount("connectionLimit", limit, 10) || Infinity, own.min ?? 0);
     });
     if (!closesIdle(config)) return;
     const trimSoon = (): unknown => (this.#trimming ??= after(TRIM_MS, () => this.#trim()).unref());
@@ -78,19 +74,6 @@ export class Mysql2SqlPool extends SqlPool {
     );
   }
 
-  /** On a full pool, runs a call as any SqlPool does, if it shares a connection or may come to. */
-  share(command: Command): Promise<Reply> | undefined {
-    if (!this[ROUTER].shares || !this.#control.saturated) return undefined;
-    const config = this.#config.connectionConfig;
-    return this[ROUTER].runUnlessAlone({
-      sql: command.sql,
-      values: [],
-      checksItself: true,
-      exclusive: !command.isSimpleRead,
-      send: (session) => sendForPool(session, command, config),
-    });
-  }
-
   override grab(options?: StatelessGrabOptions): Promise<Connection> {
     const { queueLimit } = this.#config;
     const mayQueue = (options?.busyOption ?? this.getBusyOption()) === "WAIT";
@@ -100,38 +83,19 @@ export class Mysql2SqlPool extends SqlPool {
   }
 
   /** Makes a session fresh from within one of its own calls, as a borrower's `reset` asks. */
-  async refresh({ executor, state, host, source, poolCalls }: SqlSession): Promise<void> {
-    if (!state.resettable) {
+  async renew(port: Port): Promise<void> {
+    if (!port.link.state.resettable) {
       const message =
         'no reset can be trusted here: there is a proxy, an init_connect, or state from a "connection" listener';
       throw new PoolError("UNSUPPORTED", `${message}. Release the connection and get another.`);
     }
-    // The hook needs a queue, and the session's own would wait for this call.
-    const inner = new SqlSession(executor.link, host, {
-      poolCalls,
-      source: () => source,
-      refusedWork() {},
-    });
-    try {
-      await executor.reset();
-      await runHook(inner, (it) => this.setup(it));
-    } catch (error) {
-      executor.drop(error);
-      throw error;
-    }
+    await port.renew((session) => this.setup(session));
   }
 
-  protected override async create(request: CreateRequest): Promise<Session> {
-    const session = (await super.create(request)) as SqlSession;
-    const { executor } = session;
-    const link = executor.link as MySqlLink;
-    const newConnection = new NewConnection(session);
-    const settings = await newConnection.finish(this.#announce(newConnection));
-    if (settings === undefined) link.state.markBeyondReset();
-    link.state.accept();
-    for (const sql of settings ?? []) link.keep(sql);
-    this.#formats ||= !!(link.raw as Client).config.queryFormat;
-    return session;
+  protected async runListeners(port: Port<MySqlLink>): Promise<void> {
+    const connection = new NewConnection(port);
+    await connection.finish(this.#callListeners(connection));
+    this.#formats ||= !!(port.link.raw as Client).config.queryFormat;
   }
 
   #trim(): void {

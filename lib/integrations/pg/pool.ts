@@ -23,7 +23,7 @@ const PgPool = pg.Pool as unknown as new (
 /** The pool in the shape of pg's. */
 export class Pool extends PgPool {
   readonly #pool: PgSqlPool;
-  readonly #newcomers = new Newcomers<NewClient>();
+  readonly #newcomers = new Newcomers((command: Command) => this.#runAlone(command));
 
   constructor(config?: pg.PoolConfig, own: DropInOptions = {}) {
     super(config);
@@ -94,9 +94,7 @@ export class Pool extends PgPool {
 
   #run(query: Arguments[0], values: unknown): Promise<unknown> {
     try {
-      const command = new Command(query, values);
-      const reply = this.#newcomers.current?.serve(command, () => this.#runAlone(command));
-      return reply ?? this.#runAlone(command);
+      return this.#newcomers.run(new Command(query, values));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -110,7 +108,7 @@ export class Pool extends PgPool {
         : await new Promise<Borrowed>((resolve, reject) =>
             this.connect((error, lent) => (error ? reject(error) : resolve(lent!))),
           );
-    return await client.runAlone(command);
+    return await client.runAndRelease(command);
   }
 
   /** The callbacks of pg's pool get `undefined` for no error, and those of its client `null`. */

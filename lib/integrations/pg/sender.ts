@@ -8,9 +8,7 @@ import {
 } from "../../databases/postgres/internals.js";
 import type { PostgresLink } from "../../databases/postgres/link.js";
 import { transactionAborted } from "../../sql/errors.js";
-import type { Task } from "../../sql/session/call-queue.js";
-import type { Executor } from "../../sql/session/executor.js";
-import type { SqlSession } from "../../sql/session/sql-session.js";
+import type { DriverCall, Port, Task, Turn } from "../../sql/port.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
@@ -19,11 +17,11 @@ import { cursorOf, endCallsWith } from "./cursors.js";
 
 type Querying = { query(...args: Arguments): unknown };
 
-/** Hands commands to a session's own pg client, one at a time, and tells the executor of each. */
+/** Hands commands to a session's own pg client, one at a time, and tells the pool of each. */
 export class Sender {
   readonly client: Client;
   readonly link: PostgresLink;
-  readonly #executor: Executor;
+  readonly #port: Port;
   /** The texts of the named statements that resets have taken from the server. */
   readonly #named = new Map<string, string>();
   /** Ends the command in flight. */
@@ -33,56 +31,27 @@ export class Sender {
   /** The command in flight, and whether the server has asked it for the data of a COPY. */
   #current: { command: Command; copies: boolean } | undefined;
 
-  constructor(session: SqlSession) {
-    this.#executor = session.executor;
-    this.link = session.executor.link as PostgresLink;
+  constructor(port: Port<PostgresLink>) {
+    this.#port = port;
+    this.link = port.link;
     this.client = this.link.raw as Client;
     // pg reports an error before the server has said what became of the transaction.
     this.client.on("drain", () => this.#end?.());
-    session.on("error", (error) => this.#end?.(error));
+    port.onLoss((error) => this.#end?.(error));
     onCopyIn(this.client, () => this.#current && (this.#current.copies = true));
-    onServerError(this.client, (error) => this.#lacksSync && this.#executor.drop(error));
+    onServerError(this.client, (error) => this.#lacksSync && this.#port.drop(error));
   }
 
-  /** Gives a call by name alone the text that this name had, since a reset may have intervened. */
-  recall({ name, query, text, submittable }: Command): void {
-    if (!name) return;
-    if (text !== "") this.#named.set(name, namedText(this.client, name) ?? text);
-    else if (!submittable) (query as Config).text = this.#named.get(name);
-  }
-
-  /** For work at the head of the session's queue. */
-  send(command: Command, statement: Statement, task: Task, callback?: Callback): Promise<unknown> {
-    const executor = this.#executor;
-    const { link } = this;
-    if (command.isStream) {
-      // Only its start is watched: a stream that waits for its owner would pass for a dead connection.
-      let streaming!: Promise<unknown>;
-      const started = executor.watch(statement, async () => {
-        const checking = link.noteRawStatement(statement);
-        detach((streaming = this.hand(command, callback)), ignore);
-        await checking;
-      });
-      return started.then(() => streaming);
-    }
-    const sending = executor.watch(statement, () => {
-      const checking = link.noteRawStatement(statement);
-      if (checking === undefined) return this.hand(command, callback);
-      return checking.then(() => {
-        if (task.abandoned) throw task.abandoned.error;
-        return this.hand(command, callback);
-      });
-    });
-    if (!executor.failed) return sending;
-    // The server itself refuses the statements of a failed transaction, until one ends it.
-    return sending
-      .then((result) => {
-        // pg resolves a COMMIT that has rolled back, and a library on top would report success.
-        const rolledBack = (result as { command?: string } | undefined)?.command === "ROLLBACK";
-        if (statement.kind === "commit" && rolledBack) throw transactionAborted(this.#failedBy);
-        return result;
-      })
-      .finally(() => link.transaction === "none" && executor.rollback());
+  /** Gives what the port runs. `callback` is for a submittable to keep. */
+  toCall(command: Command, callback?: Callback): DriverCall<unknown, PostgresLink> {
+    return {
+      sql: command.text,
+      read: ({ dialect }) => {
+        this.#recall(command);
+        return command.statement(dialect);
+      },
+      send: (turn, statement, task) => this.#send(turn, command, statement, task, callback),
+    };
   }
 
   /** Settles once pg is ready for the next command. `callback` is for a submittable to keep. */
@@ -113,12 +82,57 @@ export class Sender {
         command.handed = true;
       } catch (error) {
         // pg takes it for a query in flight.
-        this.#executor.drop(error);
+        this.#port.drop(error);
       }
     });
     const cursor = submittable && cursorOf(submittable);
     if (cursor) endCallsWith(running, cursor);
     return running;
+  }
+
+  /** Gives a call by name alone the text that this name had, since a reset may have intervened. */
+  #recall({ name, query, text, submittable }: Command): void {
+    if (!name) return;
+    if (text !== "") this.#named.set(name, namedText(this.client, name) ?? text);
+    else if (!submittable) (query as Config).text = this.#named.get(name);
+  }
+
+  #send(
+    turn: Turn,
+    command: Command,
+    statement: Statement,
+    task: Task,
+    callback?: Callback,
+  ): Promise<unknown> {
+    const { link } = this;
+    if (command.isStream) {
+      // Only its start is watched: a stream that waits for its owner would pass for a dead connection.
+      let streaming!: Promise<unknown>;
+      const started = turn.watch(statement, async () => {
+        const checking = link.noteRawStatement(statement);
+        detach((streaming = this.hand(command, callback)), ignore);
+        await checking;
+      });
+      return started.then(() => streaming);
+    }
+    const sending = turn.watch(statement, () => {
+      const checking = link.noteRawStatement(statement);
+      if (checking === undefined) return this.hand(command, callback);
+      return checking.then(() => {
+        if (task.abandoned) throw task.abandoned.error;
+        return this.hand(command, callback);
+      });
+    });
+    if (!turn.failed) return sending;
+    // The server itself refuses the statements of a failed transaction, until one ends it.
+    return sending
+      .then((result) => {
+        // pg resolves a COMMIT that has rolled back, and a library on top would report success.
+        const rolledBack = (result as { command?: string } | undefined)?.command === "ROLLBACK";
+        if (statement.kind === "commit" && rolledBack) throw transactionAborted(this.#failedBy);
+        return result;
+      })
+      .finally(() => link.transaction === "none" && turn.rollback());
   }
 
   /**

@@ -1,44 +1,39 @@
-import type { CreateRequest } from "../../pool/grab-options.js";
+import type { PostgresLink } from "../../databases/postgres/link.js";
 import type { Connection } from "../../sql/connection.js";
-import type { SqlSession } from "../../sql/session/sql-session.js";
-import { SqlPool } from "../../sql/sql-pool.js";
+import { Port } from "../../sql/port.js";
 import type { Session } from "../../sql/types.js";
 import { type DropInOptions, watch } from "../stand-in/options.js";
+import { StandInSqlPool } from "../stand-in/sql-pool.js";
 import type { Borrowed } from "./clients/borrowed.js";
 import { type Owner, PooledClient } from "./clients/pooled-client.js";
 import { toDriver } from "./driver.js";
 import { toMax, toSqlOptions, urlOf } from "./options.js";
 
 /** The pool underneath, whose sessions log in and are set up in pg's way. */
-export class PgSqlPool extends SqlPool {
+export class PgSqlPool extends StandInSqlPool<PostgresLink> {
   readonly #owner: Owner;
-  readonly #clients = new WeakMap<Session, PooledClient>();
+  readonly #clients = new WeakMap<Port, PooledClient>();
 
   constructor(owner: Owner, own: DropInOptions) {
     const { options } = owner.settings;
     super(toDriver(owner.settings), urlOf(options), toSqlOptions(options, own));
     this.#owner = owner;
-    watch(options, "max", (given) => {
-      const max = toMax(given);
-      this.setPoolSize(max, Math.min(this.getMinConnections(), max), this.getIncrConnections());
-    });
+    watch(options, "max", (max) => this.resize(toMax(max), this.getMinConnections()));
   }
 
   /** Gives a lease the shape of pg's client. */
   lend(lease: Connection): Borrowed {
-    return this.#clients.get(lease.session)!.lend(lease);
+    return this.#clients.get(Port.of(lease))!.lend(lease);
   }
 
-  protected override async create(request: CreateRequest): Promise<Session> {
-    const session = (await super.create(request)) as SqlSession;
-    const client = new PooledClient(this, this.#owner, session);
-    this.#clients.set(session, client);
-    await client.setUp();
-    return session;
+  protected runListeners(port: Port<PostgresLink>): Promise<void> {
+    const client = new PooledClient(this, this.#owner, port);
+    this.#clients.set(port, client);
+    return client.setUp();
   }
 
   protected override async destroy(session: Session): Promise<void> {
-    const pooled = this.#clients.get(session)!;
+    const pooled = this.#clients.get(Port.of(session))!;
     pooled.leave();
     await super.destroy(session);
     this.#owner.notify("remove", pooled.client);

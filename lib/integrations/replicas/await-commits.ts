@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { SqlError } from "../../errors.js";
 import { sqlError } from "../../sql/errors.js";
-import type { SqlSession } from "../../sql/session/sql-session.js";
+import type { Port } from "../../sql/port.js";
 import type { QueryOptions } from "../../sql/types.js";
 import { duration } from "../../support/timers.js";
 import { askerOf, type Replication } from "./replication.js";
@@ -16,17 +16,17 @@ interface Needs {
 
 /** Waits until the primary shows all that any replica may have shown. */
 export async function awaitCommits(
-  session: SqlSession,
+  port: Port,
   { replication, timeoutMs, failed }: Needs,
   limits: QueryOptions,
 ): Promise<void> {
   const limitMs = Math.min(timeoutMs, limits.timeoutMs ?? Infinity);
   const deadline = performance.now() + limitMs;
-  const areVisible = replication.awaitCommits(session.executor.link);
-  const ask = askerOf(session, limitMs, limits.signal);
+  const areVisible = replication.awaitCommits(port.link);
+  const ask = askerOf(port, limitMs, limits.signal);
   const isDone = (): Promise<boolean> =>
     areVisible(ask).catch((error: unknown) => {
-      const isRefusal = error instanceof SqlError && !!error.sqlState && !session.executor.loss;
+      const isRefusal = error instanceof SqlError && !!error.sqlState && !port.loss;
       if (!isRefusal) throw error;
       // A server that will not tell cannot be waited for.
       failed(error);

@@ -1,4 +1,5 @@
 import type { Call } from "../../sql/calls/runner.js";
+import { turnOf } from "../../sql/port.js";
 import { type Position, UNKNOWN } from "./position.js";
 import { type Question, readAnswer, type Replication, send } from "./replication.js";
 
@@ -20,12 +21,12 @@ export function bracket<T>(
     ...call,
     exclusive: true,
     async send(session, statement, maxRows, task, mode) {
-      const { executor } = session;
+      const turn = turnOf(session);
       let answers = 0;
       let readAt = 0;
       let askedAt = 0;
       const ask = (question: Question<Position>): Promise<Position | undefined> =>
-        send(session, question).then(
+        send(turn, question).then(
           (answer) => ((askedAt = ++answers), readAnswer(question, answer)),
           (error) => ((askedAt = ++answers), void failed(error)),
         );
@@ -37,8 +38,8 @@ export function bracket<T>(
 
       const usesCursor = call.obeysMaxRows && maxRows !== 0;
       let before, outcome, after;
-      if (executor.link.pipeline?.isReady() && !usesCursor) {
-        [before, outcome, after] = await executor.link.pipeline.overlap(() =>
+      if (turn.link.pipeline?.isReady() && !usesCursor) {
+        [before, outcome, after] = await turn.link.pipeline.overlap(() =>
           Promise.all([ask(applied), read(), ask(seen)]),
         );
       } else {
@@ -46,7 +47,7 @@ export function bracket<T>(
         if (task.abandoned) throw task.abandoned.error;
         outcome = await read();
       }
-      if (outcome.status === "rejected" && (executor.loss || task.abandoned)) throw outcome.reason;
+      if (outcome.status === "rejected" && (turn.loss || task.abandoned)) throw outcome.reason;
       // A statement that had to be prepared first has run after both questions.
       if (askedAt < readAt && !task.abandoned) after = await ask(seen);
       return { applied: before, outcome, seen: after ?? UNKNOWN };

@@ -14,6 +14,7 @@ import {
   type PoolTransactionOptions,
 } from "../../sql/options.js";
 import { CALL_HOOKS, type CallHooks } from "../../sql/calls/call-hooks.js";
+import { Port } from "../../sql/port.js";
 import { ROUTER, type SqlPool } from "../../sql/sql-pool.js";
 import { toStatement } from "../../sql/text/statement.js";
 import type { QueryOptions } from "../../sql/types.js";
@@ -165,7 +166,7 @@ export class Consistent extends View {
   async #awaitCommits(connection: Connection, limits: QueryOptions): Promise<void> {
     const reads = this.#replicaReads;
     if (reads === this.#settledReads) return;
-    await awaitCommits(connection.session, this.#needs, limits);
+    await awaitCommits(Port.of(connection), this.#needs, limits);
     this.#settledReads = Math.max(this.#settledReads, reads);
   }
 
@@ -174,8 +175,10 @@ export class Consistent extends View {
     const { replication, timeoutMs, failed } = this.#needs;
     const before = this.#position;
     // A statement that is still being stopped may yet commit.
-    const isFree = connection.live && !connection.session.working && !connection.inTransaction;
-    const asking = isFree ? askerOf(connection.session, timeoutMs)(replication.written) : undefined;
+    const isFree = connection.live && !Port.of(connection).working && !connection.inTransaction;
+    const asking = isFree
+      ? askerOf(Port.of(connection), timeoutMs)(replication.written)
+      : undefined;
     const answer = await asking?.catch(failed);
     const isCurrent = !answer || answer.writable || answer.position.covers(before);
     // The primary has all there is. What it lacks was forged, or was lost in a failover.

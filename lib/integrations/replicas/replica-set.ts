@@ -11,6 +11,7 @@ import { controlOf } from "../../pool/extension.js";
 import type { PoolStats } from "../../pool/stats.js";
 import type { Host } from "../../sql/driver.js";
 import { sqlRules } from "../../sql/options.js";
+import { Port } from "../../sql/port.js";
 import { ROUTER, type SqlPool } from "../../sql/sql-pool.js";
 import { aBoolean, aDuration, checkOptions, type Rules } from "../../support/checks.js";
 import { warnOnce } from "../../support/warn.js";
@@ -181,7 +182,7 @@ class PoolSet implements ReplicaSet {
     return async () => {
       const status = await probe
         // NOWAIT fails at once in an outage.
-        .use(({ session }) => statusOf(askerOf(session, timeoutMs)), { busyOption: "NOWAIT" })
+        .use((lease) => statusOf(askerOf(Port.of(lease), timeoutMs)), { busyOption: "NOWAIT" })
         .catch((error) => Promise.reject(this.#explain(error)));
       if (status.advice) this.#warn(`the user may not see all of replication. ${status.advice}`);
       return status;

@@ -1,6 +1,6 @@
 import type { SqlError } from "../../errors.js";
 import type { Link } from "../../sql/driver.js";
-import type { SqlSession } from "../../sql/session/sql-session.js";
+import type { Port, Turn } from "../../sql/port.js";
 import { HARMLESS } from "../../sql/text/statement.js";
 import type { Position } from "./position.js";
 
@@ -52,9 +52,9 @@ export interface Replication {
   grantFor(error: SqlError): string | undefined;
 }
 
-/** Sends a question from the head of a session's queue. It does not count as a change of state. */
-export function send(session: SqlSession, { sql }: Question<unknown>): Promise<Answer> {
-  return session.executor.send(HARMLESS.with({ text: sql }), []);
+/** Sends a question at once. It does not count as a change of state. */
+export function send(turn: Turn, { sql }: Question<unknown>): Promise<Answer> {
+  return turn.send(HARMLESS.with({ text: sql }), []);
 }
 
 interface Answer {
@@ -66,10 +66,7 @@ export function readAnswer<T>({ read }: Question<T>, { rows: [first = {}, second
 }
 
 /** Asks in its turn, within a time limit. */
-export function askerOf(session: SqlSession, timeoutMs: number, signal?: AbortSignal): Ask {
+export function askerOf(port: Port, timeoutMs: number, signal?: AbortSignal): Ask {
   return async (question) =>
-    readAnswer(
-      question,
-      await session.enqueue(() => send(session, question), { timeoutMs, signal }),
-    );
+    readAnswer(question, await port.enqueue((turn) => send(turn, question), { timeoutMs, signal }));
 }

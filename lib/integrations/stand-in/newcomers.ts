@@ -1,18 +1,27 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 
-/** Tells which new connection's listeners a call on the pool comes from, if any. */
-export class Newcomers<C> {
-  readonly #storage = new AsyncLocalStorage<C>();
+/** A new connection in the hands of the listeners. `C` is a call, and `R` its result. */
+interface Newcomer<C, R> {
+  serve(command: C, onPool: () => Promise<R>): Promise<R>;
+}
+
+/** Offers a call on the pool to the new connection whose listeners made it, if there is one. */
+export class Newcomers<C, R> {
+  readonly #storage = new AsyncLocalStorage<Newcomer<C, R>>();
   #running = 0;
 
-  get current(): C | undefined {
-    return this.#running === 0 ? undefined : this.#storage.getStore();
+  /** @param onPool - Runs a call on a connection of the pool's. */
+  constructor(private readonly onPool: (command: C) => Promise<R>) {}
+
+  run(command: C): Promise<R> {
+    const newcomer = this.#running === 0 ? undefined : this.#storage.getStore();
+    return newcomer ? newcomer.serve(command, () => this.onPool(command)) : this.onPool(command);
   }
 
-  async during(connection: C, listeners: () => Promise<unknown>): Promise<void> {
+  async during(newcomer: Newcomer<C, R>, listeners: () => Promise<unknown>): Promise<void> {
     this.#running++;
     try {
-      await this.#storage.run(connection, listeners);
+      await this.#storage.run(newcomer, listeners);
     } finally {
       // Before Node 24, a storage that is in use slows every promise of the process.
       if (--this.#running === 0) this.#storage.disable();

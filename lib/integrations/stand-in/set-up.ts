@@ -1,13 +1,13 @@
 import { setImmediate } from "node:timers/promises";
 import { PoolError } from "../../errors.js";
-import type { SqlSession } from "../../sql/session/sql-session.js";
+import type { Port } from "../../sql/port.js";
 import { after, duration } from "../../support/timers.js";
 import { warnOnce } from "../../support/warn.js";
 import { classify } from "./script.js";
 
 const OVERDUE_MS = 2000;
 
-/** Follows what the pool's listeners do to a new session, before anyone can borrow it. */
+/** Keeps track of what the pool's listeners do to a new session, before anyone can borrow it. */
 export class SetUp<Setting> {
   readonly #settings: Setting[] = [];
   #calls = 0;
@@ -17,7 +17,7 @@ export class SetUp<Setting> {
   #failure: { error: unknown } | undefined;
 
   constructor(
-    private readonly session: SqlSession,
+    private readonly port: Port,
     private readonly event: string,
   ) {}
 
@@ -25,12 +25,9 @@ export class SetUp<Setting> {
     return !this.#ended;
   }
 
-  /** What brings a reset session back to the same state. Absent if the listeners did more than that. */
-  get settings(): Setting[] | undefined {
-    return this.#repeatable === this.#calls ? this.#settings : undefined;
-  }
-
-  called(): void {
+  /** Counts a call of the listeners'. It throws once their time is over. */
+  admit(): void {
+    this.refuseIfEnded();
     this.#calls++;
   }
 
@@ -45,6 +42,11 @@ export class SetUp<Setting> {
     this.#failure ??= { error };
   }
 
+  /** The listeners have closed the connection, which fails the connect. */
+  drop(verb: string): void {
+    if (this.live) this.port.drop(new Error(`a "${this.event}" listener ${verb} it`));
+  }
+
   refuseIfEnded(): void {
     if (this.live) return;
     const message = `the connection of a "${this.event}" listener ends with it. Await its work.`;
@@ -56,18 +58,20 @@ export class SetUp<Setting> {
    * `here`, on the new session, since every other could be waiting for its listeners in the same way.
    */
   async serve<T>(sql: string, here: () => Promise<T>, onPool: () => Promise<T>): Promise<T> {
-    const { session } = this;
     if (!this.#awaitsListeners) return await onPool();
     // By then, listeners that do not wait have finished, and so have their earlier calls.
-    await session.enqueue(() => setImmediate());
-    const { link, inTransaction } = session.executor;
+    await this.port.enqueue(() => setImmediate());
+    const { link, inTransaction } = this.port;
     const { kind, begins } = classify(sql, link.dialect);
     const staysApart = !inTransaction && kind !== "begin" && !begins;
     return await (this.#awaitsListeners && staysApart ? here() : onPool());
   }
 
-  /** Waits for the listeners, and then for the calls that they did not wait for. */
-  async finish(listeners: Promise<unknown>): Promise<void> {
+  /**
+   * Waits for the listeners, and then for the calls that they did not wait for. What they leave is
+   * the session's proper state. Gives the settings that bring a reset session back to it.
+   */
+  async finish(listeners: Promise<unknown>): Promise<Setting[]> {
     const overdue = after(OVERDUE_MS, () => this.#warnOfWait()).unref();
     try {
       await listeners.finally(() => {
@@ -77,20 +81,25 @@ export class SetUp<Setting> {
       // A callback may make the next call.
       for (let seen = 0; seen < this.#calls;) {
         seen = this.#calls;
-        await this.session.enqueue(() => setImmediate());
+        await this.port.enqueue(() => setImmediate());
       }
     } finally {
       this.#ended = true;
     }
     if (this.#failure) throw this.#failure.error;
+    const { state } = this.port.link;
+    state.accept();
+    if (this.#repeatable === this.#calls) return this.#settings;
+    state.markBeyondReset();
+    return [];
   }
 
   /** The driver's own pool does not wait for listeners, so there they may wait for it. */
   #warnOfWait(): void {
-    if (this.session.working) return;
+    if (this.port.working) return;
     const wait = `a new connection has waited ${duration(OVERDUE_MS)} for a "${this.event}" listener`;
     const advice =
       "If that borrows from the pool, each waits for the other: use the connection that it is given";
-    warnOnce(`pool "${this.session.source.pool}": ${wait}. ${advice}.`, "GRABPOOL_SLOW_LISTENER");
+    warnOnce(`pool "${this.port.poolName}": ${wait}. ${advice}.`, "GRABPOOL_SLOW_LISTENER");
   }
 }

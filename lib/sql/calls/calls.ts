@@ -7,6 +7,7 @@ import { toSource } from "../script/source.js";
 import { checkRows, runBatch } from "../session/batch.js";
 import { compileForBatch } from "../template/compile.js";
 import { Sql } from "../template/sql.js";
+import { HARMLESS } from "../text/statement.js";
 import type { ExecuteResult, QueryOptions, Row } from "../types.js";
 import type { Queryable } from "./queryable.js";
 import {
@@ -84,7 +85,7 @@ export const statementCalls = {
       const send: Call<void>["send"] = ({ executor }, _statement, _maxRows, task, mode) =>
         runScript(executor, source, mode, task);
       // The text stays out of traces: it may be huge, and it holds its data.
-      await this[RUN]({ sql: "SCRIPT", isScript: true, checksItself: true, send }, options);
+      await this[RUN]({ sql: "SCRIPT", isScript: true, read: () => HARMLESS, send }, options);
     } catch (error) {
       throw atCaller(error);
     }

@@ -1,5 +1,5 @@
 import type { Connection } from "../connection.js";
-import type { Dialect, Outcome } from "../driver.js";
+import type { Dialect, Link, Outcome } from "../driver.js";
 import { sqlError } from "../errors.js";
 import type { Task } from "../session/call-queue.js";
 import type { Mode, SqlSession } from "../session/sql-session.js";
@@ -47,12 +47,12 @@ export interface Call<T> extends Omit<Bound, "values"> {
   readonly batchSize?: number;
   /** Whether `maxRows` applies, which takes a cursor. */
   readonly obeysMaxRows?: boolean;
-  /** Whether `send` reads and checks its statements itself. */
-  readonly checksItself?: boolean;
   /** Whether `sql` only names the statements. */
   readonly isScript?: boolean;
   /** Whether it needs the connection to itself, as when `send` overlaps statements of its own. */
   readonly exclusive?: boolean;
+  /** Gives its statement, where the pool is not to read and check `sql` and `values`. */
+  readonly read?: (link: Link) => Statement;
   /** Runs when the session is free, and the statement has passed its checks. */
   send(
     session: SqlSession,

@@ -50,9 +50,9 @@ export class Router {
     return this.needs.ambient.current !== undefined;
   }
 
-  /** Whether sharing is turned on. */
-  get shares(): boolean {
-    return this.needs.sharing !== undefined;
+  /** Whether sharing is turned on, and a call made now would have to wait without it. */
+  get sharesNow(): boolean {
+    return this.needs.sharing !== undefined && this.needs.control.saturated;
   }
 
   /** Puts every call that has been accepted in the pool's queue, which a close still serves. */

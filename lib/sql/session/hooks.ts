@@ -4,6 +4,7 @@ import type { HookSession } from "../calls/queryable.js";
 import { type Call, DIALECT, RUN, type Runner } from "../calls/runner.js";
 import type { Dialect } from "../driver.js";
 import type { QueryOptions } from "../types.js";
+import type { CallQueue } from "./call-queue.js";
 import type { SqlSession } from "./sql-session.js";
 
 const END = Symbol("end");
@@ -17,9 +18,11 @@ class HookView implements Runner {
   readonly execute = statementCalls.execute.bind(this);
   readonly executeBatch = statementCalls.executeBatch.bind(this);
   readonly executeScript = statementCalls.executeScript.bind(this);
+  readonly #queue: CallQueue | undefined;
   #session: SqlSession | undefined;
 
-  constructor(session: SqlSession) {
+  constructor(session: SqlSession, queue: CallQueue | undefined) {
+    this.#queue = queue;
     this.#session = session;
   }
 
@@ -32,7 +35,7 @@ class HookView implements Runner {
   }
 
   [RUN]<T>(call: Call<T>, options?: QueryOptions): Promise<T> {
-    return this.#live[RUN](call, options);
+    return this.#live[RUN](call, options, this.#queue);
   }
 
   [END](): void {
@@ -45,12 +48,17 @@ class HookView implements Runner {
   }
 }
 
-/** Runs `setup`, `applyTag` or `reset`. What it leaves is the session's proper state. */
+/**
+ * Runs `setup`, `applyTag` or `reset`. What it leaves is the session's proper state.
+ *
+ * @param queue - For its calls, in place of the session's own.
+ */
 export async function runHook(
   session: SqlSession,
   hook: (session: HookSession) => unknown,
+  queue?: CallQueue,
 ): Promise<void> {
-  const view = new HookView(session);
+  const view = new HookView(session, queue);
   try {
     await hook(view as HookSession);
   } finally {
@@ -59,8 +67,8 @@ export async function runHook(
   session.keepRaw();
   if (!session.settled) {
     // Rolling back would undo settings, on PostgreSQL.
-    await session.enqueue(() => session.executor.commit());
-    await session.settle();
+    await session.enqueue(() => session.executor.commit(), undefined, queue);
+    await session.settle(queue);
   }
   session.state.accept();
 }

@@ -7,7 +7,7 @@ import type { Dialect, Host, Link } from "../driver.js";
 import { sqlError } from "../errors.js";
 import { queryRules } from "../options.js";
 import type { SessionState } from "../session-state.js";
-import { HARMLESS, type Statement, toStatement } from "../text/statement.js";
+import { type Statement, toStatement } from "../text/statement.js";
 import type { QueryOptions, Session, SqlValue } from "../types.js";
 import { checkCount } from "../values/parameters.js";
 import { CallQueue, type Task, type Work } from "./call-queue.js";
@@ -39,10 +39,7 @@ export class SqlSession extends EventEmitter implements Session {
   readonly source: Source;
   readonly poolCalls: PoolCalls;
   readonly #executor: Executor;
-  readonly #queue = new CallQueue({
-    interrupt: (running, error) => interrupt(this.#executor, running, error),
-    committing: () => this.#executor.current?.kind === "commit",
-  });
+  readonly #queue = this.newQueue();
   #buffer: RowBuffer | undefined;
   #rawUsed = false;
   /** Undo what was done to the driver's object: by its present user, and by hooks since the login. */
@@ -94,18 +91,24 @@ export class SqlSession extends EventEmitter implements Session {
   readonly execute: Session["execute"] = statementCalls.execute.bind(this);
 
   /** For a hook's call, which none of the pool's limits apply to. */
-  [RUN]<T>(call: Call<T>, options: QueryOptions = {}): Promise<T> {
-    return this.run(call, "on lease", 0, checkOptions(options, queryRules));
+  [RUN]<T>(call: Call<T>, options: QueryOptions = {}, queue?: CallQueue): Promise<T> {
+    return this.run(call, "on lease", 0, checkOptions(options, queryRules), queue);
   }
 
-  run<T>(call: Call<T>, mode: Mode, maxRows: number, limits: QueryOptions): Promise<T> {
+  run<T>(
+    call: Call<T>,
+    mode: Mode,
+    maxRows: number,
+    limits: QueryOptions,
+    queue?: CallQueue,
+  ): Promise<T> {
     const work: Work<T> = (task) => this.send(call, mode, maxRows, task);
-    return traceQuery(this, call, () => this.enqueue(work, limits));
+    return traceQuery(this, call, () => this.enqueue(work, limits, queue));
   }
 
   /** For work at the head of the queue. The SQL is read only now: earlier calls may change how. */
   send<T>(call: Call<T>, mode: Mode, maxRows: number, task: Task): Promise<T> {
-    const statement = call.checksItself ? HARMLESS : this.#checked(call, mode);
+    const statement = call.read?.(this.#executor.link) ?? this.#checked(call, mode);
     if (mode !== "on pool") return call.send(this, statement, maxRows, task, mode);
     return this.poolCalls.run(this.#executor, statement, () =>
       call.send(this, statement, maxRows, task, mode),
@@ -113,8 +116,8 @@ export class SqlSession extends EventEmitter implements Session {
   }
 
   /** Runs `work` when earlier calls have finished and no cursor is in its way. */
-  enqueue<T>(work: Work<T>, limits?: QueryOptions): Promise<T> {
-    return this.#queue.add((task) => {
+  enqueue<T>(work: Work<T>, limits?: QueryOptions, queue = this.#queue): Promise<T> {
+    return queue.add((task) => {
       if (!this.#buffer?.open) return work(task);
       return this.#buffer.makeWay().then(() => {
         if (task.abandoned) throw task.abandoned.error;
@@ -123,9 +126,12 @@ export class SqlSession extends EventEmitter implements Session {
     }, limits);
   }
 
-  /** {@link enqueue}, for work that runs the caller's `sql`. */
-  enqueueTraced<T>(sql: string, work: Work<T>, limits: QueryOptions): Promise<T> {
-    return traceQuery(this, { sql }, () => this.enqueue(work, limits));
+  /** Work that has its turn needs one of its own for a hook's calls, which take turns within it. */
+  newQueue(): CallQueue {
+    return new CallQueue({
+      interrupt: (running, error) => interrupt(this.#executor, running, error),
+      committing: () => this.#executor.current?.kind === "commit",
+    });
   }
 
   openCursor(statement: Statement, values: readonly SqlValue[], maxRows: number): RowBuffer {
@@ -153,8 +159,8 @@ export class SqlSession extends EventEmitter implements Session {
   }
 
   /** Lets statements in flight finish, closes the cursor, and rolls back. */
-  settle(): Promise<void> {
-    return this.#queue.add(async () => {
+  settle(queue = this.#queue): Promise<void> {
+    return queue.add(async () => {
       const executor = this.#executor;
       await this.#buffer?.close();
       this.#buffer = undefined;

@@ -8,9 +8,10 @@ import {
   optionsOf,
   toPositional,
 } from "../../../databases/mysql/internals.js";
+import type { MySqlLink } from "../../../databases/mysql/link.js";
 import type { OnSent } from "../../../databases/mysql/sender.js";
 import { isError } from "../../../errors.js";
-import type { Dialect } from "../../../sql/driver.js";
+import type { DriverCall, Turn } from "../../../sql/port.js";
 import type { Statement } from "../../../sql/text/statement.js";
 import { currentContext } from "../../../support/context.js";
 import { contained } from "../../../support/detach.js";
@@ -21,6 +22,7 @@ import { toMysql2Error } from "../errors.js";
 import type { ConnectionConfig } from "../options.js";
 import { formatAhead, holdsCode, withFormat } from "./format.js";
 import { hideTracking } from "./results.js";
+import { leaveFailure, sendRaw } from "./send.js";
 
 export type Callback = (error: unknown, result?: unknown, fields?: FieldPacket[]) => void;
 export type Reply = [result?: unknown, fields?: FieldPacket[]];
@@ -55,7 +57,7 @@ export function isQuery(value: unknown): value is MadeQuery {
 }
 
 /** One call of `query` or `execute`, from its arguments to its answer. */
-export class Command {
+export class Command implements DriverCall<Reply, MySqlLink> {
   /** What the caller gets at once. It is never sent: it repeats the events of the one that is. */
   readonly query: MadeQuery;
   readonly timeoutMs: number | undefined;
@@ -63,6 +65,8 @@ export class Command {
   readonly #start: Start;
   readonly #callback: Callback | undefined;
   #values: unknown;
+  /** The pool's settings, if it runs as a call of the pool's. */
+  #pool: ConnectionConfig | undefined;
   /** Absent for plain text, which mysql2 takes faster than an object. */
   #options: QueryOptions | undefined;
   /** Gives the text with its values in, once they have been read. */
@@ -110,13 +114,9 @@ export class Command {
     return classify(this.sql, usualDialect).kind === "read" && !/\?\? *\(/.test(this.sql);
   }
 
-  /** For a call of the pool's, whose settings may have changed since `connection` was opened. */
-  inherit(pool: ConnectionConfig, connection: object): void {
-    if (this.#start !== asQuery) return;
-    for (const name of FROM_POOL) {
-      if (pool[name] === (connection as ConnectionConfig)[name]) continue;
-      this.#options = { [name]: pool[name], sql: this.sql, ...this.#options };
-    }
+  /** Makes it a call of the pool's. */
+  forPool(config: ConnectionConfig): void {
+    this.#pool = config;
   }
 
   /** For a call that must wait. mysql2 reads its values at once, and callers then reuse them. */
@@ -133,7 +133,9 @@ export class Command {
     return this.#start === asQuery ? this.#format(client, false) : this.sql;
   }
 
-  statement(client: Client, dialect: Dialect): Statement {
+  read({ raw, dialect }: MySqlLink): Statement {
+    const client = raw as Client;
+    if (this.#pool) this.#inherit(this.#pool, client.config);
     const statement = classify(this.sql, dialect);
     const handlesData = statement.kind === "read" || statement.kind === "write";
     // Text with placeholders is read once and cached, but `raw` and `queryFormat` can add code.
@@ -142,16 +144,12 @@ export class Command {
   }
 
   /** To be called in the caller's async context. */
-  send(client: Client, onSent: OnSent): Promise<Reply> {
-    return new Promise((resolve, reject) => {
-      const done: Callback = (error, result, fields) => {
-        if (error) return reject(error);
-        hideTracking(result, fields);
-        resolve([result, fields]);
-      };
-      if (this.#callback) onSent(this.#hand(client, done));
-      else this.#stream(client, done);
-    });
+  send(turn: Turn<MySqlLink>, statement: Statement): Promise<Reply> {
+    const client = turn.link.raw as Client;
+    const work = (onSent: OnSent): Promise<Reply> => this.#exchange(client, onSent);
+    if (this.#pool) turn.refuseIfFailed();
+    if (!turn.failed) return sendRaw(turn, statement, work);
+    return leaveFailure(turn, statement).then(() => sendRaw(turn, statement, work));
   }
 
   /** Tells the caller how `outcome` ends. */
@@ -183,9 +181,30 @@ export class Command {
     return { sql: this.sql, ...this.#options, values: this.#values as QueryOptions["values"] };
   }
 
+  /** The pool's settings may have changed since `connection` was opened. */
+  #inherit(pool: ConnectionConfig, connection: object): void {
+    if (this.#start !== asQuery) return;
+    for (const name of FROM_POOL) {
+      if (pool[name] === (connection as ConnectionConfig)[name]) continue;
+      this.#options = { [name]: pool[name], sql: this.sql, ...this.#options };
+    }
+  }
+
   /** Only once: a `queryFormat` or a `toSqlString` need not give the same text twice. */
   #format(client: Client, waits: boolean): string {
     return (this.#formatted ??= formatAhead(client, this.#whole, waits))();
+  }
+
+  #exchange(client: Client, onSent: OnSent): Promise<Reply> {
+    return new Promise((resolve, reject) => {
+      const done: Callback = (error, result, fields) => {
+        if (error) return reject(error);
+        hideTracking(result, fields);
+        resolve([result, fields]);
+      };
+      if (this.#callback) onSent(this.#hand(client, done));
+      else this.#stream(client, done);
+    });
   }
 
   #hand(client: Client, done?: Callback): Query {

@@ -1,16 +1,15 @@
 import type { ConnectionOptions } from "mysql2";
 import type { Client } from "../../../databases/mysql/client.js";
+import type { MySqlLink } from "../../../databases/mysql/link.js";
 import { PoolError } from "../../../errors.js";
 import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
 import { connectionLost } from "../../../sql/errors.js";
-import type { SqlSession } from "../../../sql/session/sql-session.js";
+import { Port } from "../../../sql/port.js";
 import { currentContext } from "../../../support/context.js";
 import { contained, detach } from "../../../support/detach.js";
 import { nameAs } from "../../stand-in/class-name.js";
 import type { Command, Reply } from "../calls/command.js";
-import { sendForPool } from "../calls/send.js";
-import type { ConnectionConfig } from "../options.js";
 import type { Mysql2SqlPool } from "../sql-pool.js";
 import { LentConfig } from "./lent-config.js";
 import { SessionView } from "./session-view.js";
@@ -23,7 +22,7 @@ export class Borrowed extends SessionView {
 
   readonly #pool: Mysql2SqlPool;
   readonly #lease: Connection;
-  readonly #session: SqlSession;
+  readonly #port: Port<MySqlLink>;
   readonly #released: (connection: Borrowed) => void;
   readonly #borrower = currentContext();
   #config: LentConfig<ConnectionOptions> | undefined;
@@ -31,11 +30,13 @@ export class Borrowed extends SessionView {
   #destroyed = false;
 
   constructor(pool: Mysql2SqlPool, lease: Connection, released: (connection: Borrowed) => void) {
-    super(lease.session);
+    const port = Port.of<MySqlLink>(lease);
+    super(port);
     this.#pool = pool;
     this.#lease = lease;
-    this.#session = lease.session.on("error", this.#lost);
+    this.#port = port;
     this.#released = released;
+    port.onLoss(this.#lost);
   }
 
   override get config(): ConnectionOptions {
@@ -53,8 +54,8 @@ export class Borrowed extends SessionView {
   release(): void {
     if (!this.live) return;
     // A stream that was left half read would hold up the release, and then the next borrower.
-    if ((this.#session.executor.link.raw as Client).stream.isPaused()) return this.destroy();
-    this.#session.off("error", this.#lost);
+    if ((this.#port.link.raw as Client).stream.isPaused()) return this.destroy();
+    this.#port.offLoss(this.#lost);
     if (this.#config?.changed) this.#undo(this.#config);
     if (this.#pool.resetsOnRelease) this.#forgetState();
     detach(this.#lease.release());
@@ -64,18 +65,29 @@ export class Borrowed extends SessionView {
   destroy(): void {
     if (!this.live) return;
     this.#destroyed = true;
-    this.#session.off("error", this.#lost);
+    this.#port.offLoss(this.#lost);
     detach(this.#pool.remove(this.#lease));
   }
 
   /** Runs a call of the pool's, and releases. */
-  async runAlone(command: Command, config: ConnectionConfig): Promise<Reply> {
-    const work = (): Promise<Reply> => sendForPool(this.#session, command, config);
+  async runAndRelease(command: Command): Promise<Reply> {
     try {
-      return await this.enqueue(work, command.timeoutMs, command.sql);
+      this.admit();
+      const timeoutMs = command.timeoutMs ?? this.timeoutMs;
+      return await this.#port.runForPool(command, { timeoutMs });
     } finally {
       this.release();
     }
+  }
+
+  protected run(command: Command): Promise<Reply> {
+    try {
+      this.readValues(command);
+      this.admit();
+    } catch (error) {
+      return Promise.reject(error);
+    }
+    return this.#port.run(command, { timeoutMs: command.timeoutMs ?? this.timeoutMs });
   }
 
   protected get live(): boolean {
@@ -86,7 +98,7 @@ export class Borrowed extends SessionView {
     return this.#lease.queryTimeoutMs;
   }
 
-  protected refuseIfEnded(): void {
+  protected admit(): void {
     if (this.#loss) throw connectionLost(this.#loss.error, false);
     if (this.#destroyed) {
       const message = "Can't add new command when connection is in closed state";
@@ -99,8 +111,8 @@ export class Borrowed extends SessionView {
     loanOf(this.#lease).evict("replaced");
   }
 
-  protected refresh(): Promise<void> {
-    return this.#pool.refresh(this.#session);
+  protected renew(): Promise<void> {
+    return this.#pool.renew(this.#port);
   }
 
   /** mysql2 takes a lost connection out of its pool, so programs need not release one. */
@@ -114,15 +126,14 @@ export class Borrowed extends SessionView {
 
   /** Queued, since the statements in flight still need the borrower's settings. */
   #undo(config: LentConfig<ConnectionOptions>): void {
-    const session = this.#session;
     detach(
-      session.enqueue(() => Promise.resolve(config.undo())),
-      (error) => session.executor.drop(error),
+      this.#port.enqueue(() => Promise.resolve(config.undo())),
+      (error) => this.#port.drop(error),
     );
   }
 
   #forgetState(): void {
     this.tag = "";
-    this.#session.state.markChanged();
+    this.#port.link.state.markChanged();
   }
 }

@@ -1,6 +1,6 @@
 import type { Client } from "../../../databases/mysql/client.js";
-import type { Executor } from "../../../sql/session/executor.js";
-import type { SqlSession } from "../../../sql/session/sql-session.js";
+import type { MySqlLink } from "../../../databases/mysql/link.js";
+import type { Port, Turn } from "../../../sql/port.js";
 import { ignore } from "../../../support/timers.js";
 import { nameAs } from "../../stand-in/class-name.js";
 import { SetUp } from "../../stand-in/set-up.js";
@@ -18,23 +18,19 @@ export class NewConnection extends SessionView {
   }
 
   tag = "";
-  readonly #session: SqlSession;
+  readonly #port: Port<MySqlLink>;
   readonly #setUp: SetUp<string>;
 
-  constructor(session: SqlSession) {
-    super(session);
-    this.#setUp = new SetUp(session, "connection");
-    this.#session = session.on("error", (error) => this.reportLoss(error));
+  constructor(port: Port<MySqlLink>) {
+    super(port);
+    this.#port = port;
+    this.#setUp = new SetUp(port, "connection");
+    port.onLoss((error) => this.reportLoss(error));
   }
 
-  /** Waits for the listeners' work, and gives {@link SetUp.settings}. */
-  async finish(listeners: Promise<unknown>): Promise<string[] | undefined> {
-    await this.#setUp.finish(listeners);
-    return this.#setUp.settings;
-  }
-
-  override run(command: Command): Promise<Reply> {
-    return this.#run(command, false);
+  /** Waits for the listeners' work, and has their settings made again after each reset. */
+  async finish(listeners: Promise<unknown>): Promise<void> {
+    for (const sql of await this.#setUp.finish(listeners)) this.#port.link.keep(sql);
   }
 
   /** Runs a call that the listeners have made on the pool. See {@link SetUp.serve}. */
@@ -46,7 +42,7 @@ export class NewConnection extends SessionView {
   readonly release = ignore;
 
   destroy(): void {
-    if (this.live) this.#session.executor.drop(new Error('a "connection" listener destroyed it'));
+    this.#setUp.drop("destroyed");
   }
 
   protected override unheard(error: unknown): void {
@@ -54,9 +50,8 @@ export class NewConnection extends SessionView {
     else super.unheard(error);
   }
 
-  protected override enqueue<T>(work: (it: Executor) => Promise<T>, ms?: number): Promise<T> {
-    this.#setUp.called();
-    return super.enqueue(work, ms);
+  protected run(command: Command): Promise<Reply> {
+    return this.#run(command, false);
   }
 
   protected get live(): boolean {
@@ -67,29 +62,35 @@ export class NewConnection extends SessionView {
     return undefined;
   }
 
-  protected refuseIfEnded(): void {
-    this.#setUp.refuseIfEnded();
+  protected admit(): void {
+    this.#setUp.admit();
   }
 
   /** What a listener does is the session's proper state, which no reset is allowed to undo. */
   protected retire(): void {}
 
-  protected refresh(): Promise<void> {
-    return this.#session.executor.reset();
+  protected renew(turn: Turn): Promise<void> {
+    return turn.reset();
   }
 
-  #run(command: Command, forPool: boolean): Promise<Reply> {
-    const { executor } = this.#session;
-    return super.run(command, async ({ parameterCount, changesState }, send) => {
-      const text = command.text(executor.link.raw as Client);
-      const isSetting = parameterCount === 0 && SETTING.test(text) && !SERVER_WIDE.test(text);
-      // Nobody counts on what a call of the pool's may leave unseen, such as an insert's id.
-      if (forPool && !changesState && !isSetting) this.#setUp.repeatable();
-      const reply = await send();
-      if (isSetting) this.#setUp.repeatable(text);
-      // As for any call of the pool's, even with autocommit off.
-      if (forPool && executor.inTransaction) await executor.commit();
-      return reply;
-    });
+  async #run(command: Command, forPool: boolean): Promise<Reply> {
+    this.readValues(command);
+    this.admit();
+    const limits = { timeoutMs: command.timeoutMs };
+    return await this.#port.enqueue((turn) => this.#send(turn, command, forPool), limits);
+  }
+
+  async #send(turn: Turn<MySqlLink>, command: Command, forPool: boolean): Promise<Reply> {
+    const statement = command.read(turn.link);
+    const { parameterCount, changesState } = statement;
+    const text = command.text(turn.link.raw as Client);
+    const isSetting = parameterCount === 0 && SETTING.test(text) && !SERVER_WIDE.test(text);
+    // Nobody counts on what a call of the pool's may leave unseen, such as an insert's id.
+    if (forPool && !changesState && !isSetting) this.#setUp.repeatable();
+    const reply = await command.send(turn, statement);
+    if (isSetting) this.#setUp.repeatable(text);
+    // As for any call of the pool's, even with autocommit off.
+    if (forPool && turn.inTransaction) await turn.commit();
+    return reply;
   }
 }

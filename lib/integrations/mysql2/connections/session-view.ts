@@ -7,11 +7,10 @@ import mysql2, {
 } from "mysql2";
 import { call, type Client } from "../../../databases/mysql/client.js";
 import { attach } from "../../../databases/mysql/internals.js";
-import type { OnSent } from "../../../databases/mysql/sender.js";
+import type { MySqlLink } from "../../../databases/mysql/link.js";
 import { PoolError } from "../../../errors.js";
-import type { Executor } from "../../../sql/session/executor.js";
-import type { SqlSession } from "../../../sql/session/sql-session.js";
-import { HARMLESS, OPAQUE, type Statement } from "../../../sql/text/statement.js";
+import type { Port, Turn } from "../../../sql/port.js";
+import { HARMLESS, OPAQUE } from "../../../sql/text/statement.js";
 import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
 import { callBack, emitSafely, warnUnheard } from "../../stand-in/user-code.js";
@@ -24,13 +23,15 @@ import {
   type Reply,
   type Start,
 } from "../calls/command.js";
-import { send } from "../calls/send.js";
+import { sendRaw } from "../calls/send.js";
 import { toFatalError, toMysql2Error } from "../errors.js";
 import { toPromiseConnection } from "./promise-connection.js";
 
+type Work<T> = (turn: Turn<MySqlLink>) => Promise<T>;
+
 /**
  * A session in the shape of mysql2's callback connection, for as long as its holder may use it.
- * Every call takes its turn and goes through the executor, which so knows all that has happened.
+ * Every call takes its turn and goes through the port, so the pool knows all that has happened.
  */
 export abstract class SessionView extends EventEmitter {
   // For `instanceof`. Every inherited method that would reach the server ends in `addCommand`.
@@ -39,13 +40,13 @@ export abstract class SessionView extends EventEmitter {
     Object.setPrototypeOf(this.prototype, PoolConnection.prototype);
   }
 
-  readonly #session: SqlSession;
+  readonly #port: Port<MySqlLink>;
   readonly #client: Client;
 
-  constructor(session: SqlSession) {
+  constructor(port: Port<MySqlLink>) {
     super();
-    this.#session = session;
-    this.#client = session.executor.link.raw as Client;
+    this.#port = port;
+    this.#client = port.link.raw as Client;
   }
 
   abstract tag: string;
@@ -53,12 +54,14 @@ export abstract class SessionView extends EventEmitter {
   abstract destroy(): void;
   /** Whether the holder's time is not yet over. */
   protected abstract get live(): boolean;
-  /** Throws once it is. */
-  protected abstract refuseIfEnded(): void;
+  /** Comes before each call, and throws once that time is over. */
+  protected abstract admit(): void;
+  /** Runs `command` in its turn. */
+  protected abstract run(command: Command): Promise<Reply>;
   /** Keeps the session from serving anyone after this holder. */
   protected abstract retire(): void;
-  /** Gives a fresh session, from within a queued call. */
-  protected abstract refresh(): Promise<void>;
+  /** Gives a fresh session, for work that has its turn. */
+  protected abstract renew(turn: Turn): Promise<void>;
   /** The time limit of a statement that names none. */
   protected abstract get timeoutMs(): number | undefined;
 
@@ -116,14 +119,14 @@ export abstract class SessionView extends EventEmitter {
   }
 
   ping(callback?: Callback): void {
-    this.#call(callback, (executor) => executor.watch(HARMLESS, () => executor.link.ping()));
+    this.#call(callback, (turn) => turn.watch(HARMLESS, () => turn.link.ping()));
   }
 
   reset(callback?: Callback): void {
     if (this.live) this.tag = "";
-    this.#call(callback, async (executor) => {
-      await executor.rollback();
-      await this.refresh();
+    this.#call(callback, async (turn) => {
+      await turn.rollback();
+      await this.renew(turn);
     });
   }
 
@@ -132,17 +135,17 @@ export abstract class SessionView extends EventEmitter {
     const login = { ...options };
     // No reset leads back to the pool's own login.
     if (this.live) this.retire();
-    this.#call(callback, async (executor) => {
-      await executor.rollback();
-      await this.#send(OPAQUE, () => call((done) => this.#client.changeUser(login, done)));
+    this.#call(callback, async (turn) => {
+      await turn.rollback();
+      await sendRaw(turn, OPAQUE, () => call((done) => this.#client.changeUser(login, done)));
     });
   }
 
   /** Counts as a change of state, so that the reset frees what its borrower does not close. */
   prepare(given: string | QueryOptions, callback?: Callback): void {
     const options = typeof given === "string" ? { sql: given } : { ...given, sql: given.sql };
-    this.#call(callback, async () => {
-      const prepared = await this.#send(HARMLESS.with({ changesState: true }), () =>
+    this.#call(callback, async (turn) => {
+      const prepared = await sendRaw(turn, HARMLESS.with({ changesState: true }), () =>
         call<PrepareStatementInfo>((done) => this.#client.prepare(options as never, done)),
       );
       const start: Start = (_client, given, values = (given as QueryOptions).values, done) =>
@@ -186,45 +189,9 @@ export abstract class SessionView extends EventEmitter {
     return this.#client.format(sql, values);
   }
 
-  /** Runs `command` in its turn. `around` may add to it in that turn. */
-  run(command: Command, around = justSend): Promise<Reply> {
-    try {
-      if (this.live && (this.#session.working || this.#session.executor.failed)) {
-        command.readValues(this.#client);
-      }
-    } catch (error) {
-      return Promise.reject(error);
-    }
-    return this.enqueue(
-      (executor) => {
-        const statement = command.statement(this.#client, executor.link.dialect);
-        return around(statement, () => {
-          const go = (): Promise<Reply> =>
-            this.#send(statement, (onSent) => command.send(this.#client, onSent));
-          return executor.failed ? leaveFailure(executor, statement).then(go) : go();
-        });
-      },
-      command.timeoutMs,
-      command.sql,
-    );
-  }
-
-  protected enqueue<T>(
-    work: (executor: Executor) => Promise<T>,
-    timeoutMs?: number,
-    sql?: string,
-  ): Promise<T> {
-    try {
-      this.refuseIfEnded();
-    } catch (error) {
-      return Promise.reject(error);
-    }
-    const session = this.#session;
-    const queued = (): Promise<T> => work(session.executor);
-    const limits = { timeoutMs: timeoutMs ?? this.timeoutMs };
-    return sql === undefined
-      ? session.enqueue(queued, limits)
-      : session.enqueueTraced(sql, queued, limits);
+  /** For a call that may have to wait, while its caller reuses the values. */
+  protected readValues(command: Command): void {
+    if (this.live && (this.#port.working || this.#port.failed)) command.readValues(this.#client);
   }
 
   /** Passes on the loss of the connection. Unlike mysql2's, it needs no listener. */
@@ -242,13 +209,13 @@ export abstract class SessionView extends EventEmitter {
     return command.answer(this.run(command), {
       unheard: (error) => this.unheard(error),
       // As mysql2 does, which also frees its place in the pool.
-      abandon: (error) => this.live && this.#session.executor.drop(error),
+      abandon: (error) => this.live && this.#port.drop(error),
     });
   }
 
-  #call(callback: Callback | undefined, work: (executor: Executor) => Promise<unknown>): void {
+  #call(callback: Callback | undefined, work: Work<unknown>): void {
     callBack(
-      this.enqueue(work),
+      this.#enqueue(work),
       (result) => callback?.(null, result),
       (error) => (callback ? callback(toMysql2Error(error)) : this.unheard(error)),
     );
@@ -256,23 +223,13 @@ export abstract class SessionView extends EventEmitter {
 
   #whenFree(close: () => unknown): void {
     detach(
-      this.enqueue(() => this.#send(HARMLESS, () => Promise.resolve(void close()))),
+      this.#enqueue((turn) => sendRaw(turn, HARMLESS, () => Promise.resolve(void close()))),
       ignore,
     );
   }
 
-  #send<T>(statement: Statement, work: (onSent: OnSent) => Promise<T>): Promise<T> {
-    return send(this.#session.executor, statement, work);
+  async #enqueue<T>(work: Work<T>): Promise<T> {
+    this.admit();
+    return await this.#port.enqueue(work, { timeoutMs: this.timeoutMs });
   }
-}
-
-function justSend(_statement: Statement, go: () => Promise<Reply>): Promise<Reply> {
-  return go();
-}
-
-/** Rejects unless the statement is a way out of a failed transaction. Each may be sent twice. */
-async function leaveFailure(executor: Executor, statement: Statement): Promise<void> {
-  // Retry loops often begin again with no ROLLBACK, which the server has already done.
-  if (statement.kind === "begin" && executor.link.transaction === "none") await executor.rollback();
-  else await executor.send(statement, []);
 }

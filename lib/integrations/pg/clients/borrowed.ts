@@ -1,7 +1,6 @@
 import type { Client } from "../../../databases/postgres/internals.js";
 import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
-import type { Task } from "../../../sql/session/call-queue.js";
 import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
 import { nameAs } from "../../stand-in/class-name.js";
@@ -23,7 +22,7 @@ export class Borrowed extends ClientView {
   #streams: Set<Command> | undefined;
   #released = false;
   /** Whether it serves one call of the pool's. */
-  #alone = false;
+  #forPool = false;
 
   constructor(pooled: PooledClient, lease: Connection) {
     super(pooled.sender.client, pooled.owner.settings.Promise);
@@ -43,11 +42,11 @@ export class Borrowed extends ClientView {
   release = (error?: unknown): void => this.#release(error, !!error);
 
   /** Runs a call of the pool's, and releases. Unlike pg's pool, it keeps a connection after an error. */
-  async runAlone(command: Command): Promise<unknown> {
+  async runAndRelease(command: Command): Promise<unknown> {
     let failure: unknown;
-    this.#alone = true;
+    this.#forPool = true;
     try {
-      if (command.submittable) return await this.#submitAlone(command);
+      if (command.submittable) return await this.#submitForPool(command);
       // A `connect` or `acquire` listener has wrapped it.
       if (Object.hasOwn(this, "query")) return await this.#throughWrapper(command);
       return await this.#enqueue(command);
@@ -77,29 +76,21 @@ export class Borrowed extends ClientView {
   }
 
   #enqueue(command: Command, callback?: Callback): Promise<unknown> {
-    const { session, queryTimeoutMs } = this.#pooled;
+    const { port, sender, queryTimeoutMs } = this.#pooled;
     try {
       loanOf(this.#lease).assertLive();
-      const { loss } = session.executor;
+      const { loss } = port;
       const message = "Client has encountered a connection error and is not queryable";
       if (loss) throw new Error(message, { cause: loss.error });
     } catch (error) {
       return Promise.reject(error);
     }
     const timeoutMs = command.limitMs(queryTimeoutMs || this.#lease.queryTimeoutMs);
-    const work = (task: Task): Promise<unknown> => this.#send(command, task, callback);
-    return session.enqueueTraced(command.text, work, { timeoutMs });
+    const call = sender.toCall(command, callback);
+    return this.#forPool ? port.runForPool(call, { timeoutMs }) : port.run(call, { timeoutMs });
   }
 
-  #send(command: Command, task: Task, callback?: Callback): Promise<unknown> {
-    const { sender, session } = this.#pooled;
-    sender.recall(command);
-    const statement = command.statement(sender.link.dialect);
-    const send = (): Promise<unknown> => sender.send(command, statement, task, callback);
-    return this.#alone ? session.poolCalls.run(session.executor, statement, send) : send();
-  }
-
-  async #submitAlone(command: Command): Promise<unknown> {
+  async #submitForPool(command: Command): Promise<unknown> {
     let outcome: Parameters<Callback> = [undefined];
     await this.#enqueue(command, (...given) => (outcome = given));
     if (outcome[0]) throw outcome[0] as Error;
@@ -122,12 +113,12 @@ export class Borrowed extends ClientView {
   }
 
   #giveBack(closes: boolean): Promise<void> {
-    const { session, sender } = this.#pooled;
+    const { port } = this.#pooled;
     if (this.#streams?.size) {
       // Its owner has gone, so a stream that is cut off is worth no warning.
       for (const { submittable } of this.#streams) submittable!.on?.("error", ignore);
-      const stopWatching = sender.link.dropIfStuck();
-      detach(session.enqueue(() => Promise.resolve(stopWatching())));
+      const stopWatching = port.link.dropIfStuck();
+      detach(port.enqueue(() => Promise.resolve(stopWatching())));
     }
     return this.#pooled.takeBack(this.#lease, closes);
   }

@@ -1,5 +1,6 @@
 import type { Client } from "../../../databases/postgres/internals.js";
-import type { SqlSession } from "../../../sql/session/sql-session.js";
+import type { PostgresLink } from "../../../databases/postgres/link.js";
+import type { Port } from "../../../sql/port.js";
 import { nameAs } from "../../stand-in/class-name.js";
 import { SetUp } from "../../stand-in/set-up.js";
 import type { Arguments, Command } from "../command.js";
@@ -21,7 +22,7 @@ export class NewClient extends ClientView {
     nameAs(this, "Client");
   }
 
-  readonly #session: SqlSession;
+  readonly #port: Port<PostgresLink>;
   readonly #sender: Sender;
   readonly #setUp: SetUp<Command>;
   /** Listeners seldom await their `SET`. If it fails, the connect must. */
@@ -31,22 +32,19 @@ export class NewClient extends ClientView {
   /** The borrower that is calling a method which a listener has added. */
   #caller: ClientView | undefined;
 
-  constructor(session: SqlSession, sender: Sender, library: PromiseConstructor) {
+  constructor(port: Port<PostgresLink>, sender: Sender, library: PromiseConstructor) {
     super(sender.client, library);
-    this.#session = session;
+    this.#port = port;
     this.#sender = sender;
-    this.#setUp = new SetUp(session, "connect");
+    this.#setUp = new SetUp(port, "connect");
   }
 
   /** Waits for the work of `hooks`, and has their settings made again after each reset. */
   async finish(hooks: Promise<unknown>): Promise<void> {
-    await this.#setUp.finish(hooks);
+    const settings = await this.#setUp.finish(hooks);
     for (const { unheard } of this.#promises.splice(0)) if (unheard) throw unheard.error;
     this.#added = Reflect.ownKeys(this).filter((key) => !this.#builtIn.includes(key));
-    const { settings } = this.#setUp;
-    if (settings === undefined) this.#session.state.markBeyondReset();
-    this.#session.state.accept();
-    if (!settings?.length) return;
+    if (settings.length === 0) return;
     const sender = this.#sender;
     const repeat = async (): Promise<void> => {
       for (const command of settings) await sender.hand(command);
@@ -89,28 +87,22 @@ export class NewClient extends ClientView {
   release(): void {}
 
   protected async run(command: Command): Promise<unknown> {
-    this.#setUp.refuseIfEnded();
-    this.#setUp.called();
+    this.#setUp.admit();
     const sender = this.#sender;
     const timeoutMs = command.limitMs(queryTimeouts.get(sender.client) || Infinity);
-    return this.#session.enqueueTraced(
-      command.text,
-      async (task) => {
-        const { dialect } = sender.link;
-        sender.recall(command);
-        const statement = command.statement(dialect);
-        // In a transaction, a setting may yet be rolled back.
-        const isSetting =
-          !command.submittable &&
-          sender.link.transaction === "none" &&
-          statement.code.split(";").every((it) => SETTING.test(it));
-        if (!statement.changesState) this.#setUp.repeatable();
-        const result = await sender.send(command, statement, task, command.callback);
-        if (statement.changesState && isSetting) this.#setUp.repeatable(command);
-        return result;
-      },
-      { timeoutMs },
-    );
+    const call = sender.toCall(command, command.callback);
+    const send: typeof call.send = async (turn, statement, task) => {
+      // In a transaction, a setting may yet be rolled back.
+      const isSetting =
+        !command.submittable &&
+        turn.link.transaction === "none" &&
+        statement.code.split(";").every((it) => SETTING.test(it));
+      if (!statement.changesState) this.#setUp.repeatable();
+      const result = await call.send(turn, statement, task);
+      if (statement.changesState && isSetting) this.#setUp.repeatable(command);
+      return result;
+    };
+    return this.#port.run({ ...call, send }, { timeoutMs });
   }
 
   protected raw(): Client {
@@ -119,7 +111,7 @@ export class NewClient extends ClientView {
   }
 
   protected close(): Promise<void> {
-    if (this.#setUp.live) this.#session.executor.drop(new Error('a "connect" listener ended it'));
+    this.#setUp.drop("ended");
     return Promise.resolve();
   }
 

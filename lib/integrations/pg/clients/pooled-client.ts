@@ -1,6 +1,7 @@
+import type { PostgresLink } from "../../../databases/postgres/link.js";
 import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
-import type { SqlSession } from "../../../sql/session/sql-session.js";
+import type { Port } from "../../../sql/port.js";
 import type { SqlPool } from "../../../sql/sql-pool.js";
 import { contained } from "../../../support/detach.js";
 import { emitSafely } from "../../stand-in/user-code.js";
@@ -36,26 +37,26 @@ export class PooledClient {
   constructor(
     private readonly pool: SqlPool,
     readonly owner: Owner,
-    readonly session: SqlSession,
+    readonly port: Port<PostgresLink>,
   ) {
-    const { client } = (this.sender = new Sender(session));
-    this.client = new NewClient(session, this.sender, owner.settings.Promise);
+    const { client } = (this.sender = new Sender(port));
+    this.client = new NewClient(port, this.sender, owner.settings.Promise);
     this.#additions = ClientView.additionsOf(client);
     this.#additions?.giveTo(this.client);
     this.queryTimeoutMs = queryTimeouts.get(client)!;
     client.on("notice", (notice) => this.#emit("notice", notice));
     client.on("notification", (message) => this.#emit("notification", message));
     client.on("end", () => this.#emit("end"));
-    session.on("error", (error) => this.#lost(error));
+    port.onLoss((error) => this.#lost(error));
   }
 
   async setUp(): Promise<void> {
     // Only after this does the link know whether a reset can be trusted.
-    await this.sender.link.ping();
+    await this.port.link.ping();
     try {
       await this.client.finish(this.owner.setUp(this.client));
     } catch (error) {
-      throw this.session.executor.loss ? error : new SetUpFailure(error);
+      throw this.port.loss ? error : new SetUpFailure(error);
     }
     this.#inPool = true;
   }
