@@ -8,7 +8,7 @@ const lib = fileURLToPath(new URL("lib", import.meta.url));
 const unit = [
   "test/{support,pool,config}/**/*.test.ts",
   "test/sql/**/!(files|tracing).test.ts",
-  "test/docs.test.ts",
+  "test/{docs,imports}.test.ts",
 ];
 const packed = ["test/package/**/*.test.ts"];
 const cluster = ["test/cluster/**/*.test.ts"];

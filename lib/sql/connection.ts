@@ -4,7 +4,8 @@ import { aFunction, check, checkOptions } from "../support/checks.js";
 import { within } from "../support/timers.js";
 import { defineCalls } from "./calls/calls.js";
 import type { Queryable } from "./calls/queryable.js";
-import { bind, type Bound, type Call, DIALECT, type HeldWork, HOLD, RUN } from "./calls/runner.js";
+import { bind, type Call, DIALECT, type HeldWork, HOLD, RUN } from "./calls/runner.js";
+import type { Bound } from "./values/parameters.js";
 import type { Dialect } from "./driver.js";
 import { atCaller } from "./errors.js";
 import {

@@ -1,4 +1,4 @@
-import type { Call } from "./calls/runner.js";
+import type { Call, CallSession } from "./calls/runner.js";
 import { Connection } from "./connection.js";
 import type { Link } from "./driver.js";
 import type { Task } from "./session/call-queue.js";
@@ -140,7 +140,7 @@ export function share<T, L extends Link>(
 }
 
 /** For the `send` of a {@link Call}, which is given its session in its turn. */
-export function turnOf<L extends Link = Link>(session: SqlSession): Turn<L> {
+export function turnOf<L extends Link = Link>(session: CallSession): Turn<L> {
   return session.executor as Turn as Turn<L>;
 }
 

@@ -1,11 +1,16 @@
-import { loanOf } from "../pool/lease.js";
-import type { Connection } from "./connection.js";
+import { type Lease, loanOf } from "../pool/lease.js";
 import type { Dialect } from "./driver.js";
 import { sqlError } from "./errors.js";
 import type { ResultSet } from "./result-set.js";
 import type { Statement } from "./text/statement.js";
-import type { ExecuteResult, QueryOptions, Row, SqlValue } from "./types.js";
+import type { ExecuteResult, QueryOptions, Row, Session, SqlValue } from "./types.js";
 import { checkCount, checkValue, checkValues } from "./values/parameters.js";
+
+/** The connection that prepared it. */
+interface Owner extends Lease<Session> {
+  execute(sql: string, values: SqlValue[], options?: QueryOptions): Promise<ExecuteResult>;
+  executeQuery<R>(sql: string, values: SqlValue[], options?: QueryOptions): Promise<ResultSet<R>>;
+}
 
 /**
  * A statement with values that stay bound between runs. Positions count from 1. It dies with its
@@ -14,14 +19,14 @@ import { checkCount, checkValue, checkValues } from "./values/parameters.js";
 export class PreparedStatement {
   /** How many `?` it has. */
   readonly parameterCount: number;
-  readonly #connection: Connection;
+  readonly #connection: Owner;
   readonly #sql: string;
   readonly #statement: Statement;
   readonly #dialect: Dialect;
   #values: (SqlValue | undefined)[];
 
   /** @internal */
-  constructor(connection: Connection, sql: string, statement: Statement, dialect: Dialect) {
+  constructor(connection: Owner, sql: string, statement: Statement, dialect: Dialect) {
     this.parameterCount = statement.parameterCount;
     this.#connection = connection;
     this.#sql = sql;

@@ -1,13 +1,20 @@
 import mysql from "mysql2/promise";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import type { SqlPool } from "../../sql/sql-pool.js";
-import type { CallbackPool } from "./callback-pool.js";
+
+/** What the wrapper uses of the callback pool. */
+interface Wrapped {
+  readonly grabpool: SqlPool;
+  borrow(
+    options?: StatelessGrabOptions,
+  ): Promise<{ promise(library: PromiseConstructor): unknown }>;
+}
 
 const { PromisePool: Base } = mysql as unknown as {
   PromisePool: new (
-    pool: CallbackPool,
+    pool: Wrapped,
     library: PromiseConstructor,
-  ) => { readonly pool: CallbackPool; readonly Promise: PromiseConstructor };
+  ) => { readonly pool: Wrapped; readonly Promise: PromiseConstructor };
 };
 
 /** mysql2's own wrapper, which gives the result tuples and the callers' stacks. */

@@ -5,7 +5,8 @@ import type { Session } from "../../sql/types.js";
 import { type DropInOptions, watch } from "../stand-in/options.js";
 import { StandInSqlPool } from "../stand-in/sql-pool.js";
 import type { Borrowed } from "./clients/borrowed.js";
-import { type Owner, PooledClient } from "./clients/pooled-client.js";
+import type { Owner } from "./clients/owner.js";
+import { PooledClient } from "./clients/pooled-client.js";
 import { toDriver } from "./driver.js";
 import { toMax, toSqlOptions, urlOf } from "./options.js";
 

@@ -1,12 +1,6 @@
 import { SqlError } from "../../errors.js";
-import {
-  type Bound,
-  type Call,
-  DIALECT,
-  type HeldWork,
-  HOLD,
-  RUN,
-} from "../../sql/calls/runner.js";
+import type { Bound } from "../../sql/values/parameters.js";
+import { type Call, DIALECT, type HeldWork, HOLD, RUN } from "../../sql/calls/runner.js";
 import type { Connection } from "../../sql/connection.js";
 import {
   type PoolQueryOptions,

@@ -1,13 +1,7 @@
 import { defineCalls } from "../../sql/calls/calls.js";
 import type { Queryable } from "../../sql/calls/queryable.js";
-import {
-  type Bound,
-  type Call,
-  DIALECT,
-  HOLD,
-  type HeldWork,
-  RUN,
-} from "../../sql/calls/runner.js";
+import type { Bound } from "../../sql/values/parameters.js";
+import { type Call, DIALECT, type HeldWork, HOLD, RUN } from "../../sql/calls/runner.js";
 import type { Connection } from "../../sql/connection.js";
 import type { Dialect } from "../../sql/driver.js";
 import type { PoolQueryOptions, PoolTransactionOptions } from "../../sql/options.js";

@@ -13,7 +13,6 @@ import type { Queryable } from "./queryable.js";
 import {
   type Arguments,
   bind,
-  type Bound,
   type Call,
   DIALECT,
   HOLD,
@@ -22,6 +21,7 @@ import {
   RUN,
   type Runner,
 } from "./runner.js";
+import type { Bound } from "../values/parameters.js";
 
 // The calls that pools, connections, transactions and hooks all offer. Each says here what it does
 // with a session, and leaves it to `this`, its runner, to find one.

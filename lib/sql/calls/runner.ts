@@ -1,13 +1,13 @@
-import type { Connection } from "../connection.js";
-import type { Dialect, Link, Outcome } from "../driver.js";
+import type { Dialect, Host, Link, Outcome } from "../driver.js";
 import { sqlError } from "../errors.js";
 import type { Task } from "../session/call-queue.js";
-import type { Mode, SqlSession } from "../session/sql-session.js";
+import type { Executor } from "../session/executor.js";
+import type { RowBuffer } from "../session/row-buffer.js";
 import { compile } from "../template/compile.js";
 import { Sql } from "../template/sql.js";
 import type { Statement } from "../text/statement.js";
-import type { QueryOptions, SqlValue } from "../types.js";
-import { checkValues } from "../values/parameters.js";
+import type { BeginOptions, QueryOptions, Row, SqlValue } from "../types.js";
+import { type Bound, checkValues } from "../values/parameters.js";
 
 // Keys that no member of a user's subclass can collide with.
 export const DIALECT = Symbol("dialect");
@@ -25,19 +25,30 @@ export interface Holder<O = QueryOptions> extends Runner<O> {
   [HOLD](bound: Bound, work: HeldWork, options?: O): Promise<void>;
 }
 
+/** What such work may use of its connection. */
+interface HeldConnection {
+  beginTransaction(options?: BeginOptions): Promise<void>;
+  openResult(bound: Bound, limits?: QueryOptions): Promise<AsyncIterable<Row>>;
+}
+
 /** `opened` is called just before the caller gets the first rows, and may throw to stop that. */
 export type HeldWork = (
-  connection: Connection,
+  connection: HeldConnection,
   limits?: QueryOptions,
   opened?: () => void,
 ) => Promise<void>;
 
-/** A statement with its values, checked and copied. */
-export interface Bound {
-  readonly sql: string;
-  readonly values: readonly SqlValue[];
-  /** Whether its text depends on how much data it carries, so that it is not worth caching. */
-  readonly transient?: boolean;
+/**
+ * Where a call was made. On the pool, the session is released right after it. In the work of
+ * `transaction`, it must not end that transaction.
+ */
+export type Mode = "on lease" | "on pool" | "in transaction";
+
+/** What a call may use of its session. */
+export interface CallSession {
+  readonly host: Host | undefined;
+  readonly executor: Executor;
+  openCursor(statement: Statement, values: readonly SqlValue[], maxRows: number): RowBuffer;
 }
 
 export interface Call<T> extends Omit<Bound, "values"> {
@@ -55,7 +66,7 @@ export interface Call<T> extends Omit<Bound, "values"> {
   readonly read?: (link: Link) => Statement;
   /** Runs when the session is free, and the statement has passed its checks. */
   send(
-    session: SqlSession,
+    session: CallSession,
     statement: Statement,
     maxRows: number,
     task: Task,

@@ -2,7 +2,8 @@ import { PoolError } from "../../errors.js";
 import type { PoolControl } from "../../pool/extension.js";
 import type { StatelessGrabOptions } from "../../pool/stateless-options.js";
 import { aFunction, check, checkOptions } from "../../support/checks.js";
-import { type Bound, type Call, DIALECT, RUN } from "../calls/runner.js";
+import type { Bound } from "../values/parameters.js";
+import { type Call, DIALECT, RUN } from "../calls/runner.js";
 import type { Connection } from "../connection.js";
 import type { Host } from "../driver.js";
 import {

@@ -1,15 +1,8 @@
 import { PoolError } from "../../errors.js";
 import { anObject, check } from "../../support/checks.js";
 import { defineCalls } from "../calls/calls.js";
-import {
-  type Bound,
-  type Call,
-  DIALECT,
-  type HeldWork,
-  HOLD,
-  type Holder,
-  RUN,
-} from "../calls/runner.js";
+import type { Bound } from "../values/parameters.js";
+import { type Call, DIALECT, type HeldWork, HOLD, type Holder, RUN } from "../calls/runner.js";
 import type { Connection } from "../connection.js";
 import type { Dialect } from "../driver.js";
 import type { PoolQueryOptions, PoolTransactionOptions } from "../options.js";

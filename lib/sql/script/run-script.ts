@@ -4,7 +4,7 @@ import type { Dialect } from "../driver.js";
 import { sqlError } from "../errors.js";
 import type { Task } from "../session/call-queue.js";
 import type { Executor } from "../session/executor.js";
-import type { Mode } from "../session/sql-session.js";
+import type { Mode } from "../calls/runner.js";
 import { type Statement, toStatement } from "../text/statement.js";
 import { withHexBlobs } from "./blobs.js";
 import { type Position, toScriptError } from "./script-error.js";

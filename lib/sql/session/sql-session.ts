@@ -2,7 +2,7 @@ import { EventEmitter } from "node:events";
 import { checkOptions, invalid } from "../../support/checks.js";
 import { within } from "../../support/timers.js";
 import { statementCalls } from "../calls/calls.js";
-import { type Call, DIALECT, RUN } from "../calls/runner.js";
+import { type Call, DIALECT, type Mode, RUN } from "../calls/runner.js";
 import type { Dialect, Host, Link } from "../driver.js";
 import { sqlError } from "../errors.js";
 import { queryRules } from "../options.js";
@@ -16,12 +16,6 @@ import { CANCEL_GRACE_MS, interrupt } from "./interrupt.js";
 import type { PoolCalls } from "./pool-calls.js";
 import { RowBuffer } from "./row-buffer.js";
 import { type Source, traceQuery } from "./tracing.js";
-
-/**
- * Where a call was made. On the pool, the session is released right after it. In the work of
- * `transaction`, it must not end that transaction.
- */
-export type Mode = "on lease" | "on pool" | "in transaction";
 
 export interface SessionOwner {
   readonly poolCalls: PoolCalls;

@@ -5,10 +5,9 @@ import type { End, Observed, ObservedStatement, Observer } from "../../support/o
 import { observe } from "../../support/observer.js";
 import { Tracer } from "../../support/tracer.js";
 import type { Call } from "../calls/runner.js";
-import type { Driver } from "../driver.js";
+import type { Driver, Host } from "../driver.js";
 import type { Session } from "../types.js";
 import { RowBuffer } from "./row-buffer.js";
-import type { SqlSession } from "./sql-session.js";
 
 /** Where a query runs. */
 export interface Source {
@@ -16,6 +15,11 @@ export interface Source {
   readonly type: DatabaseType;
   readonly unixSocket: string | undefined;
   readonly observed: Observed;
+}
+
+interface Traced {
+  readonly source: Source;
+  readonly host: Host | undefined;
 }
 
 export function sourceOf(
@@ -29,7 +33,7 @@ const queries = new Tracer<{ pool: string; type: DatabaseType; sql: string }>("g
 
 /** For a call of the user's that has its session. */
 export function traceQuery<T>(
-  session: SqlSession,
+  session: Traced,
   statement: ObservedStatement,
   run: () => Promise<T>,
 ): Promise<T> {
@@ -64,14 +68,14 @@ export function traceShared<T>(
   if (observer === undefined) return publish(source, call.sql, () => join(call));
   let end = observer.wait();
   let waiting = true;
-  const stopWaiting = (session?: SqlSession): void => {
+  const stopWaiting = (session?: Traced): void => {
     if (!waiting) return;
     waiting = false;
     end();
     end = begin(observer, call, session);
   };
   const send: Call<T>["send"] = (session, ...rest) => {
-    stopWaiting(session);
+    stopWaiting({ source, host: session.host });
     return call.send(session, ...rest);
   };
   const finish: End = (failure) => {
@@ -84,16 +88,12 @@ export function traceShared<T>(
 }
 
 /** For the pool's own way to begin or end a transaction, which the channel does not carry. */
-export function traceControl<T>(
-  session: SqlSession,
-  sql: string,
-  run: () => Promise<T>,
-): Promise<T> {
+export function traceControl<T>(session: Traced, sql: string, run: () => Promise<T>): Promise<T> {
   const { observer } = session.source.observed;
   return observer ? observe(begin(observer, { sql }, session), run) : run();
 }
 
-function begin(observer: Observer, statement: ObservedStatement, session?: SqlSession): End {
+function begin(observer: Observer, statement: ObservedStatement, session?: Traced): End {
   const socket = session?.source.unixSocket;
   return observer.statement(statement, socket ? { host: socket } : session?.host);
 }

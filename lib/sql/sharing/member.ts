@@ -1,10 +1,10 @@
 import { PoolError, SqlError } from "../../errors.js";
 import { currentContext, inContext } from "../../support/context.js";
 import { detach } from "../../support/detach.js";
-import type { Call } from "../calls/runner.js";
+import type { Call, Mode } from "../calls/runner.js";
 import type { Connection } from "../connection.js";
 import { NEVER_ABANDONED, type Task } from "../session/call-queue.js";
-import type { Mode, SqlSession } from "../session/sql-session.js";
+import type { SqlSession } from "../session/sql-session.js";
 import type { History } from "./quick-reads.js";
 
 /** A call's first run is on its group's connection. A quick read may get a second, on another. */

@@ -1,9 +1,8 @@
 import { Lru } from "../../support/lru.js";
-import type { Bound } from "../calls/runner.js";
+import { type Bound, checkValueCount, checkValues } from "../values/parameters.js";
 import type { Dialect } from "../driver.js";
 import { sqlError } from "../errors.js";
 import { doubleMarks, scan } from "../text/scanner.js";
-import { checkValueCount, checkValues } from "../values/parameters.js";
 import { partsOf, setAfter, type Sql } from "./sql.js";
 
 const CACHED_TEMPLATES = 1000;

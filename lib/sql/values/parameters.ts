@@ -4,6 +4,14 @@ import { sqlError } from "../errors.js";
 import type { Statement } from "../text/statement.js";
 import type { SqlValue } from "../types.js";
 
+/** A statement with its values, checked and copied. */
+export interface Bound {
+  readonly sql: string;
+  readonly values: readonly SqlValue[];
+  /** Whether its text depends on how much data it carries, so that it is not worth caching. */
+  readonly transient?: boolean;
+}
+
 const NONE: readonly SqlValue[] = [];
 const DEEPEST_ARRAY = 6;
 export const ARRAY_PROBLEM = "an array. For a list, use sql.in, or give each item a ? of its own.";

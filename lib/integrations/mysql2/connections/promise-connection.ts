@@ -1,13 +1,24 @@
 import type { QueryOptions } from "mysql2";
 import mysql from "mysql2/promise";
 import { nameAs } from "../../stand-in/class-name.js";
-import type { SessionView } from "./session-view.js";
+
+/** What the wrapper passes on to a session's view. */
+interface Wrapped {
+  tag: string;
+  readonly state: string;
+  escape(value: unknown): string;
+  format(sql: string, values?: unknown): string;
+  unprepare(sql: string | QueryOptions): void;
+  pause(): void;
+  resume(): void;
+  close(): void;
+}
 
 const Base = mysql.PoolConnection as unknown as new (
-  view: SessionView,
+  view: Wrapped,
   library?: PromiseConstructor,
 ) => {
-  readonly connection: SessionView;
+  readonly connection: Wrapped;
 };
 
 /** mysql2's own wrapper. It would run these methods on a client's insides, which a view hides. */
@@ -53,6 +64,6 @@ class PromiseConnection extends Base {
   }
 }
 
-export function toPromiseConnection(view: SessionView, library?: PromiseConstructor): unknown {
+export function toPromiseConnection(view: Wrapped, library?: PromiseConstructor): unknown {
   return new PromiseConnection(view, library);
 }

@@ -1,14 +1,26 @@
 import type { Client } from "../../../databases/postgres/internals.js";
+import type { PostgresLink } from "../../../databases/postgres/link.js";
 import { loanOf } from "../../../pool/lease.js";
 import type { Connection } from "../../../sql/connection.js";
+import type { Port } from "../../../sql/port.js";
 import { detach } from "../../../support/detach.js";
 import { ignore } from "../../../support/timers.js";
 import { nameAs } from "../../stand-in/class-name.js";
 import { emitSafely } from "../../stand-in/user-code.js";
 import type { Callback, Command, Config } from "../command.js";
 import { toPgError } from "../errors.js";
+import type { Sender } from "../sender.js";
 import { ClientView } from "./client-view.js";
-import type { PooledClient } from "./pooled-client.js";
+import type { Owner } from "./owner.js";
+
+/** The session that lends it. */
+interface Lender {
+  readonly owner: Owner;
+  readonly port: Port<PostgresLink>;
+  readonly sender: Sender;
+  readonly queryTimeoutMs: number;
+  takeBack(lease: Connection, closes: boolean): Promise<void>;
+}
 
 /** A lease, as pg's client. */
 export class Borrowed extends ClientView {
@@ -16,7 +28,7 @@ export class Borrowed extends ClientView {
     nameAs(this, "Client");
   }
 
-  readonly #pooled: PooledClient;
+  readonly #pooled: Lender;
   readonly #lease: Connection;
   /** The submittables that have yet to finish. */
   #streams: Set<Command> | undefined;
@@ -24,7 +36,7 @@ export class Borrowed extends ClientView {
   /** Whether it serves one call of the pool's. */
   #forPool = false;
 
-  constructor(pooled: PooledClient, lease: Connection) {
+  constructor(pooled: Lender, lease: Connection) {
     super(pooled.sender.client, pooled.owner.settings.Promise);
     this.#pooled = pooled;
     this.#lease = lease;

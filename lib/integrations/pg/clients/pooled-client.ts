@@ -7,21 +7,12 @@ import { contained } from "../../../support/detach.js";
 import { emitSafely } from "../../stand-in/user-code.js";
 import { queryTimeouts } from "../driver.js";
 import { SetUpFailure } from "../errors.js";
-import type { PoolSettings } from "../options.js";
 import { Sender } from "../sender.js";
 import type { Additions } from "./additions.js";
 import { Borrowed } from "./borrowed.js";
 import { ClientView } from "./client-view.js";
 import { NewClient } from "./new-client.js";
-
-/** The stand-in, as its sessions see it. */
-export interface Owner {
-  readonly settings: PoolSettings;
-  /** Runs `onConnect`, the `connect` listeners and `verify`. */
-  setUp(client: NewClient): Promise<void>;
-  /** Emits one of the pool's events. */
-  notify(event: string, ...args: unknown[]): void;
-}
+import type { Owner } from "./owner.js";
 
 /** One session of the pool. It passes pg's events on to the clients that stand for it now. */
 export class PooledClient {
