@@ -1,6 +1,7 @@
 import type { QueryError } from "mysql2";
 import type { ConnectionUrl } from "../../config/connection-url.js";
 import { messageOf, SqlError } from "../../errors.js";
+import { maskLiterals } from "../../sql/text/mask.js";
 import type { Statement } from "../../sql/text/statement.js";
 import { adviseOnTransport, isCertificateError } from "../driver-support.js";
 import { constraintOf, ERROR_DURING_COMMIT, kindOf } from "./error-kinds.js";
@@ -10,6 +11,7 @@ export const TOO_MANY_STATEMENTS = 1461;
 export const NOT_READY = 1047;
 export const SYNTAX_ERROR = 1064;
 const PACKET_TOO_LARGE = 1153;
+const OUT_OF_RANGE = 1690;
 const REPLICATION_HOOK_FAILED = 3100;
 
 /** Refused logins, missing login plugins, unknown databases, locked or expired accounts, and roles not granted. */
@@ -27,6 +29,9 @@ const NEEDS_PUBLIC_KEY = /allowPublicKeyRetrieval/;
 /** Statements that hold others, with a `;` after each. */
 const COMPOUND =
   /^\s*(CREATE|ALTER)\b[^;(]*\b(PROCEDURE|FUNCTION|TRIGGER|EVENT|PACKAGE)\b|\bNOT\s+ATOMIC\b/;
+
+/** A long one is cut, and has no closing quote. */
+const QUOTED_EXPRESSION = /(?<= in ')[^]*?(?='?$)/;
 
 const NO_UNIQUE_PARENT = 6125;
 const UNIQUE_PARENT =
@@ -164,6 +169,7 @@ export function toSqlError(
   const { code, errno = 0, sqlState } = cause;
   // The text may hold a password, as in CREATE USER, and errors get printed.
   delete (cause as { sql?: string }).sql;
+  if (errno === OUT_OF_RANGE && statement?.parameterCount) maskExpression(cause, statement);
   const isScript =
     errno === SYNTAX_ERROR && statement?.holdsSeveral && !COMPOUND.test(statement.code);
   const advice = isScript
@@ -180,4 +186,12 @@ export function toSqlError(
     constraint: constraintOf(kind, cause.message, qualifiesKeys),
     cause,
   });
+}
+
+/** The message quotes an expression, with any values that were written into it. */
+function maskExpression(error: QueryError, { rules }: Statement): void {
+  const { message, stack } = error;
+  const masked = message.replace(QUOTED_EXPRESSION, (sql) => maskLiterals(sql, rules.syntax));
+  error.stack = stack?.replace(message, () => masked);
+  Object.assign(error, { message: masked, sqlMessage: masked });
 }

@@ -92,13 +92,16 @@ export class Binder {
     const staysBound = values.map((value, i) => {
       if (!hasLiteral(value, placeholders.positions[i]!)) return true;
       const isText = typeof value === "string";
+      // Nothing could give such a column its name back.
+      if (placeholders.hasReturning && bindsText) return this.#fits(i, described);
       if (isText ? !bindsText : !ArrayBuffer.isView(value)) return false;
       return (isBulky || (isText && !canQuote(value))) && this.#fits(i, described);
     });
     const quote: Quote = (text) => (canQuote(text) ? inQuotes(text) : inHex(text));
     const bound = values.filter((_, i) => staysBound[i]);
-    // As text, the server rounds a plain FLOAT to six digits. A procedure's columns are not known.
-    const mayRound = placeholders.isCall || !!described?.columns.some(isPlainFloat);
+    // As text, the server rounds a plain FLOAT to six digits. Some columns are not known in advance.
+    const { isCall, hasReturning } = placeholders;
+    const mayRound = isCall || hasReturning || !!described?.columns.some(isPlainFloat);
     const text = withLiterals(placeholders, values, quote, staysBound);
     return { text, bound, isPlain: bound.length === 0 && !mayRound };
   }

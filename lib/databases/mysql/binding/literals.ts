@@ -47,7 +47,9 @@ export function toLiteral(value: SqlValue, quote: Quote): string {
 
 /** Whether a literal can stand in that position. */
 export function hasLiteral(value: SqlValue, position: Position): boolean {
-  if (position === "count") return typeof value !== "object" && DIGITS.test(String(value));
+  if (position === "count") {
+    return typeof value !== "object" && DIGITS.test(String(value)) && BigInt(value) < 2n ** 64n;
+  }
   return position !== "argument" && !Array.isArray(value);
 }
 

@@ -27,6 +27,8 @@ export interface Placeholders {
   /** Whether `pieces` still have a `;`, which would end a statement. */
   readonly hasSemicolon: boolean;
   readonly isCall: boolean;
+  /** Whether it is a write that gives rows, which the server does not describe in advance. */
+  readonly hasReturning: boolean;
   readonly readsVariable: boolean;
   /** Whether it joins rows whose columns may differ in type, in a table made for the occasion. */
   readonly hasUnion: boolean;
@@ -42,9 +44,11 @@ const VARIABLE = /(?<!@)@(?!@)/;
 
 const TOKEN = /[\w$\u0080-\uffff]+|''|\S/g;
 const UNION = /^(UNION|EXCEPT|INTERSECT)$/;
-const CLAUSE = /^(SELECT|FROM|INTO|VALUES?|SET|UPDATE|ON|WHERE|GROUP|HAVING|ORDER|LIMIT)$/;
-/** After ON DUPLICATE KEY UPDATE, VALUES may be a function. */
-const ASSIGNS = /^(SET|UPDATE|VALUES?)$/;
+/** Rows that are written out as a table, and are no INSERT's own. */
+const ROWS_AS_TABLE = /(^|\() ?VALUES\b/;
+const CLAUSE = /^(SELECT|FROM|INTO|SET|UPDATE|ON|WHERE|GROUP|HAVING|ORDER|LIMIT|RETURNING)$/;
+const VALUES = /^VALUES?$/;
+const ASSIGNS = /^(SET|UPDATE)$/;
 const COMPARES = /^([=<>]|LIKE|BETWEEN|AND)$/;
 /** The start of a list or a row that is compared. */
 const COMPARED_LIST = /^([=<>]|IN)\($/;
@@ -91,9 +95,12 @@ function read(statement: Statement): Placeholders {
       !CODE_COMMENT.test(text) && readings.every((it) => isDeepStrictEqual(it.pieces, expected)),
     hasSemicolon: readings[0]!.code.includes(";"),
     isCall: tokens[0] === "CALL",
+    hasReturning: statement.kind === "write" && tokens.includes("RETURNING"),
     readsVariable: VARIABLE.test(code) && !onlySetsVariables(code),
     hasSubquery: /\(\s*SELECT\b/.test(code),
-    hasUnion: tokens.some((token) => UNION.test(token)),
+    hasUnion:
+      tokens.some((token) => UNION.test(token)) ||
+      ROWS_AS_TABLE.test(code.split("ON DUPLICATE KEY")[0]!),
   };
 }
 
@@ -103,14 +110,20 @@ function positionsIn(tokens: readonly string[]): Position[] {
   tokens.forEach((token, at) => {
     const level = levels.at(-1)!;
     const before = tokens[at - 1] ?? "";
-    if (token === "?")
-      positions.push(positionOf(before, tokens[at + 1] ?? ";", levels, tokens[0]!));
+    const after = tokens[at + 1] ?? ";";
+    if (token === "?") positions.push(positionOf(before, after, levels, tokens[0]!));
     else if (token === "(") levels.push({ clause: `${before}(`, commas: 0 });
     else if (token === ")" && levels.length > 1) levels.pop();
     else if (token === ",") level.commas++;
     else if (CLAUSE.test(token) && before !== ".") level.clause = token;
+    else if (beginsRows(token, after, level)) level.clause = "VALUES";
   });
   return positions;
+}
+
+/** VALUE is also a common name, and after ON DUPLICATE KEY UPDATE, VALUES is a function. */
+function beginsRows(token: string, after: string, { clause }: Level): boolean {
+  return VALUES.test(token) && (after === "(" || after === "ROW") && clause !== "UPDATE";
 }
 
 function positionOf(before: string, after: string, levels: Level[], verb: string): Position {
@@ -122,10 +135,10 @@ function positionOf(before: string, after: string, levels: Level[], verb: string
   if (COMPARES.test(before)) return before === "=" && ASSIGNS.test(clause) ? "stored" : "compared";
   const isWhole = (before === "(" || BEFORE_ITEM.test(before)) && endsItem(after);
   if (!isWhole) return "expression";
-  if (clause === "SELECT") return "column";
+  if (clause === "SELECT" || clause === "RETURNING") return "column";
   if (COUNT_AT[clause] === commas) return "count";
   if (levels.length === 2 && verb === "CALL") return "argument";
-  const isRow = levels.length === 2 && verb !== "VALUES" && levels[0]!.clause.startsWith("VALUE");
+  const isRow = levels.length === 2 && verb !== "VALUES" && levels[0]!.clause === "VALUES";
   if (isRow) return "stored";
   return COMPARED_LIST.test(clause) ? "compared" : "expression";
 }

@@ -119,6 +119,43 @@ test("a column keeps its name after its table has gained another", async () => {
   expect(await c.query(sql, [true])).toEqual([{ id: 1, v: 7, w: null, "NOT ?": 0 }]);
 });
 
+test("neither the name `value` nor the function VALUES begins a list of rows", async () => {
+  const { c, column, stored } = await useTable("TEXT, value INT");
+  await c.execute(INSERT, ["a"]);
+  expect(await c.query("SELECT ? value", [true])).toEqual([{ value: 1 }]);
+  expect(await column("SELECT value, CONCAT(JSON_ARRAY(?)) v FROM t", [true])).toEqual(["[true]"]);
+  const upsert = "INSERT INTO t (id) VALUES (1) ON DUPLICATE KEY UPDATE id = VALUES(id)";
+  await c.execute(`${upsert}, v = JSON_ARRAY(?)`, [false]);
+  expect(await stored()).toEqual(["[false]"]);
+});
+
+test("long text is whole in a table of VALUES", async () => {
+  const { column } = await useTable("INT");
+  const row = flavour === "mariadb" ? "(?)" : "ROW(?)";
+  const sql = `WITH x (a) AS (VALUES ${row}, ${row}) SELECT LENGTH(a) AS v FROM x`;
+  const lengths = column(sql, [LONG, LONG]);
+  if (major > 5) expect(await lengths).toEqual([LONG.length, LONG.length]);
+  else await expect(lengths).rejects.toMatchObject({ errno: 1064 });
+});
+
+test("RETURNING keeps its names and a FLOAT's digits beside a value that is written in", async () => {
+  const { c } = await useTable("FLOAT, n INT");
+  const sql = "INSERT INTO t (v, n) VALUES (?, NOT ?) RETURNING v, ?, id + ?";
+  const rows = c.query(sql, [1234567, true, null, 1]);
+  if (flavour === "mariadb") expect(await rows).toEqual([{ v: 1234567, "?": null, "id + ?": 2 }]);
+  else await expect(rows).rejects.toMatchObject({ errno: 1064 });
+});
+
+test("an error that quotes an expression shows no value that was written into it", async () => {
+  const { c } = await useTable("INT");
+  const sql = "SELECT 9223372036854775807 + LENGTH(?) + ?";
+  for (const secret of ["secret", "it's \\ secret", "secret".repeat(200)]) {
+    const error = await c.query(sql, [secret, true]).catch((it) => it);
+    expect(error).toMatchObject({ errno: 1690 });
+    expect(error.stack + error.cause.stack + JSON.stringify(error.cause)).not.toContain("secret");
+  }
+});
+
 test("a count may be text, also beside values that are written in", async () => {
   const { c, column } = await useTable("INT");
   await c.executeBatch(INSERT, [[1], [2], [3]]);
@@ -129,6 +166,7 @@ test("a count may be text, also beside values that are written in", async () => 
     }
   }
   expect(await column("SELECT v FROM t WHERE ? LIMIT ?", [true, null])).toEqual([]);
+  expect(await column("SELECT v FROM t WHERE ? LIMIT ?", [true, "9".repeat(23)])).toHaveLength(3);
   const windows = "SELECT LAG(id, ?) OVER (ORDER BY id) AS v FROM t WHERE ?";
   if (major > 5) expect(await column(windows, ["2", true])).toEqual([null, null, 1]);
   else await expect(column(windows, ["2", true])).rejects.toMatchObject({ errno: 1064 });
