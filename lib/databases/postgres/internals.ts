@@ -55,6 +55,7 @@ const MESSAGES: [type: string, body: string, event: string, members: object][] =
   ["D", "\0\x01\0\0\0\x01a", "dataRow", { fields: ["a"] }],
   ["C", "a\0", "commandComplete", { text: "a" }],
   ["G", "\0\0\0", "copyInResponse", {}],
+  ["N", "Ca\0\0", "notice", { code: "a" }],
   ["E", "Ca\0\0", "errorMessage", { code: "a" }],
   ["Z", "T", "readyForQuery", { status: "T" }],
 ];
@@ -185,6 +186,11 @@ export function onSetting(client: Client, listener: (name: string, value: string
 /** The server asks for the data of a COPY. */
 export function onCopyIn(client: Client, listener: () => void): void {
   inside(client).connection.on("copyInResponse", listener);
+}
+
+/** Not on the client, whose listeners are its borrowers'. */
+export function onNotice(client: Client, listener: (notice: pg.DatabaseError) => void): void {
+  inside(client).connection.on("notice", listener);
 }
 
 export function onServerError(client: Client, listener: (error: Error) => void): void {

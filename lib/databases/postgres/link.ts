@@ -22,7 +22,7 @@ import { Baseline, roleStatement } from "./baseline.js";
 import { createLogin, type Login, sendCancel } from "./client.js";
 import { PostgresCursor } from "./cursor.js";
 import { backslashDialect, dialect } from "./dialect.js";
-import { onFirstBytes, processIdOf, socketOf } from "./internals.js";
+import { onFirstBytes, onNotice, processIdOf, socketOf } from "./internals.js";
 import { ACTIVITY, activityOf, serverOf } from "./protocol/activity.js";
 import { Batch } from "./protocol/batch.js";
 import { Call, type Channel, type Request } from "./protocol/call.js";
@@ -94,7 +94,7 @@ export class PostgresLink implements Link {
       this.#settingChanged(name, value),
     );
     this.baseline = new Baseline(this.#command, this.#settings, options.setRole);
-    client.on("notice", (it) => request.onNotice?.(toNotice(it)));
+    onNotice(client, (it) => request.onNotice?.(toNotice(it)));
   }
 
   static async connect(settings: PostgresSettings, request: ConnectRequest): Promise<PostgresLink> {
