@@ -155,7 +155,7 @@ export class CallbackPool extends EventEmitter {
   }
 
   #submit(command: Command): Query {
-    return command.answer(this.#newcomers.run(command), NO_HOLDER);
+    return command.answer(this.#newcomers.serve(command) ?? this.#run(command), NO_HOLDER);
   }
 
   #run(command: Command): Promise<Reply> {

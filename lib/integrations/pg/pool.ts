@@ -94,7 +94,8 @@ export class Pool extends PgPool {
 
   #run(query: Arguments[0], values: unknown): Promise<unknown> {
     try {
-      return this.#newcomers.run(new Command(query, values));
+      const command = new Command(query, values);
+      return this.#newcomers.serve(command) ?? this.#runAlone(command);
     } catch (error) {
       return Promise.reject(error);
     }

@@ -5,7 +5,7 @@ interface Newcomer<C, R> {
   serve(command: C, onPool: () => Promise<R>): Promise<R>;
 }
 
-/** Offers a call on the pool to the new connection whose listeners made it, if there is one. */
+/** Offers a call on the pool to the new connection whose listeners made it. */
 export class Newcomers<C, R> {
   readonly #storage = new AsyncLocalStorage<Newcomer<C, R>>();
   #running = 0;
@@ -13,9 +13,10 @@ export class Newcomers<C, R> {
   /** @param onPool - Runs a call on a connection of the pool's. */
   constructor(private readonly onPool: (command: C) => Promise<R>) {}
 
-  run(command: C): Promise<R> {
-    const newcomer = this.#running === 0 ? undefined : this.#storage.getStore();
-    return newcomer ? newcomer.serve(command, () => this.onPool(command)) : this.onPool(command);
+  /** Gives nothing for a call from anywhere else. */
+  serve(command: C): Promise<R> | undefined {
+    if (this.#running === 0) return undefined;
+    return this.#storage.getStore()?.serve(command, () => this.onPool(command));
   }
 
   async during(newcomer: Newcomer<C, R>, listeners: () => Promise<unknown>): Promise<void> {
