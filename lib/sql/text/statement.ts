@@ -145,7 +145,8 @@ export class Statement {
   with(corrections: Corrections): Statement {
     const settled = corrections.changesState !== undefined && { doubtfulFunctions: undefined };
     const copy = Object.create(Statement.prototype) as Statement;
-    return Object.assign(copy, this, corrections, settled, { derived: undefined });
+    Object.assign(copy, this, corrections, settled, { derived: undefined });
+    return copy;
   }
 }
 
