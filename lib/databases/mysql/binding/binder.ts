@@ -89,19 +89,19 @@ export class Binder {
     const { values, placeholders } = this;
     const canQuote = (text: string): boolean => this.#canQuote(text, isUtf8);
     const isBulky = MOST_GROWTH * totalLength(values) >= this.server.packetLimit;
+    const columns = placeholders.hasReturning ? undefined : described?.columns;
     const staysBound = values.map((value, i) => {
       if (!hasLiteral(value, placeholders.positions[i]!)) return true;
       const isText = typeof value === "string";
-      // Nothing could give such a column its name back.
-      if (placeholders.hasReturning && bindsText) return this.#fits(i, described);
+      // Nothing could give an undescribed column its name back.
+      if (columns === undefined && bindsText) return this.#fits(i, described);
       if (isText ? !bindsText : !ArrayBuffer.isView(value)) return false;
       return (isBulky || (isText && !canQuote(value))) && this.#fits(i, described);
     });
     const quote: Quote = (text) => (canQuote(text) ? inQuotes(text) : inHex(text));
     const bound = values.filter((_, i) => staysBound[i]);
     // As text, the server rounds a plain FLOAT to six digits. Some columns are not known in advance.
-    const { isCall, hasReturning } = placeholders;
-    const mayRound = isCall || hasReturning || !!described?.columns.some(isPlainFloat);
+    const mayRound = placeholders.isCall || (columns?.some(isPlainFloat) ?? true);
     const text = withLiterals(placeholders, values, quote, staysBound);
     return { text, bound, isPlain: bound.length === 0 && !mayRound };
   }
