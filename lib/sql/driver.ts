@@ -184,10 +184,23 @@ interface Abilities {
     rows: readonly (readonly SqlValue[])[],
     progress: BatchProgress,
   ): Promise<ExecuteResult> | undefined;
+  /** For a server that reads statements in a character set that a script may choose. */
+  openScript?(encoding: ScriptEncoding): ScriptSession;
   /** Notes what a borrower can alter on `raw` itself, and returns what puts that back. */
   saveRaw?(): () => void;
   /** Rejects if the server takes logins and pings but no work. */
   checkReady?(): Promise<void>;
+}
+
+/**
+ * `Buffer.from(text, encoding)` gives the bytes that a script's file has. `"latin1"` stands for any
+ * file that is not UTF-8. A script that came as text has no encoding.
+ */
+export type ScriptEncoding = "utf8" | "latin1" | undefined;
+
+/** Runs the statements of one script, in place of the link's `run`. */
+export interface ScriptSession {
+  run(statement: Statement): Promise<unknown>;
 }
 
 /** Sends statements without waiting for the answers to earlier ones. */

@@ -116,7 +116,6 @@ onEveryDatabase((suite) => {
     for (const [script, message] of [
       [undefined, /string or a Buffer/],
       [sql`SELECT 1`, /no template/],
-      [Buffer.from(`${add(1)}-- caf\xe9`, "latin1"), /line 2 .* not UTF-8/],
       [new Uint8Array(256 * 2 ** 20 + 1), /256 MiB/],
     ] as const) {
       await expect(pool.executeScript(script as never)).rejects.toThrow(message);

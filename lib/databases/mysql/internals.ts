@@ -129,6 +129,8 @@ const MEMBERS = {
   execute: ["execute", "start", "resultsetHeader", "_fields", "_connection"],
 };
 
+const BINARY = 63;
+
 /** The classes of client that have passed. */
 const checked = new WeakSet<object>();
 let classes: { WithValues: ExecuteClass; WithRequest: ExecuteClass } | undefined;
@@ -232,6 +234,31 @@ export function expectNewReply(client: Client, expects: boolean): void {
 /** After a reset, this keeps mysql2 from asking for the character set. */
 export function trustCharset(client: Client): void {
   inside(client)._clientCharsetUnknown = false;
+}
+
+/** Whether `config.charsetNumber` is up to date. If not, mysql2 has asked the server. */
+export function knowsCharset(client: Client): boolean {
+  return !inside(client)._clientCharsetUnknown;
+}
+
+/** Sends a query's bytes as they are, whatever the session's character set. */
+export function queueBytes(client: Client, bytes: Buffer, reply: Reply): mysql2.Query {
+  const { config } = client;
+  const query = classOf(client).createQuery(bytes.toString("latin1"), undefined, reply, config);
+  const command = query as unknown as Command;
+  const execute = command.execute.bind(command);
+  command.execute = (packet) => {
+    if (packet) return execute(packet, client);
+    // A query is encoded as it starts, and in this character set each character is one byte.
+    const { charsetNumber } = config;
+    config.charsetNumber = BINARY;
+    try {
+      return execute(packet, client);
+    } finally {
+      config.charsetNumber = charsetNumber;
+    }
+  };
+  return client.addCommand(query);
 }
 
 /** Sends a query, but not through the client's `query`, which tracers wrap. */

@@ -12,6 +12,8 @@ import type {
   Network,
   Outcome,
   Pipeline,
+  ScriptEncoding,
+  ScriptSession,
 } from "../../sql/driver.js";
 import { SessionState } from "../../sql/session-state.js";
 import type { Statement } from "../../sql/text/statement.js";
@@ -24,7 +26,9 @@ import { Baseline } from "./baseline.js";
 import { Batch, type BatchLink, fitsScript } from "./batch.js";
 import { placeholdersOf } from "./binding/placeholders.js";
 import { killQuery } from "./cancel.js";
+import { ClientCollation } from "./client-collation.js";
 import {
+  call,
   type Client,
   command,
   loadMysql2,
@@ -32,14 +36,16 @@ import {
   openClient,
   type Reply,
   saveClient,
+  select,
 } from "./client.js";
 import { MySqlCursor } from "./cursor.js";
 import { NOT_READY } from "./errors.js";
-import type { Mysql2 } from "./internals.js";
+import { knowsCharset, type Mysql2 } from "./internals.js";
 import { decodeOutText } from "./out-parameters.js";
 import { forgetEarlierTypes } from "./protocol/driver-statements.js";
 import { Executions } from "./protocol/execute.js";
 import { together } from "./protocol/together.js";
+import { MySqlScriptSession, type ScriptLink } from "./script-session.js";
 import { type OnSent, Sender, wantsLiterals } from "./sender.js";
 import type { Server } from "./server.js";
 import { SessionStatus } from "./session-status.js";
@@ -69,6 +75,10 @@ export class MySqlLink implements Link {
   readonly #statements: StatementCache;
   readonly #sender: Sender;
   readonly #ended = new AbortController();
+  readonly #collation = new ClientCollation(async (sql) => {
+    const [row = {}] = await this.#guard(select<Row>(this.client, sql));
+    return Object.values(row)[0];
+  });
   #cursor: MySqlCursor | undefined;
 
   private constructor(
@@ -101,10 +111,13 @@ export class MySqlLink implements Link {
     client.stream.on("close", () => this.#lose(new Error("the socket closed")));
   }
 
-  static connect(settings: MySqlSettings, request: ConnectRequest): Promise<MySqlLink> {
+  static async connect(settings: MySqlSettings, request: ConnectRequest): Promise<MySqlLink> {
     const open: Open = (signal, overrides, onContact) =>
       openClient({ ...settings, ...overrides }, request, signal, onContact);
-    return MySqlLink.through(open, request, [], ["time_zone = '+00:00'"], settings.database);
+    const needed = ["time_zone = '+00:00'"];
+    const link = await MySqlLink.through(open, request, [], needed, settings.database);
+    link.#collation.isConfigured = !!(request.driverOptions.charset ?? settings.charset);
+    return link;
   }
 
   /**
@@ -173,7 +186,10 @@ export class MySqlLink implements Link {
   }
 
   run(statement: Statement, values: readonly SqlValue[], asLiterals = false): Promise<Outcome> {
-    if (statement.changesState) this.#sender.dropStale(statement);
+    if (statement.changesState) {
+      this.#sender.dropStale(statement);
+      this.#collation.note(statement);
+    }
     return new Promise((resolve, reject) => {
       const reading = this.#reading;
       const reply: Reply = (error, result, fields) => {
@@ -215,6 +231,22 @@ export class MySqlLink implements Link {
       failed: (error) => this.#status.failed(error, statement),
     };
     return new Batch(link, statement, placeholders, rows, progress).run();
+  }
+
+  openScript(encoding: ScriptEncoding): ScriptSession {
+    const link: ScriptLink = {
+      collation: this.#collation,
+      encoding: async () => {
+        if (!knowsCharset(this.client)) await this.ping();
+        return this.#executions.encoding;
+      },
+      runText: (statement) => this.run(statement, []),
+      runBytes: (statement, bytes) =>
+        this.runRaw(statement, (onSent) =>
+          call((done) => onSent(this.#executions.queryBytes(bytes, done))),
+        ),
+    };
+    return new MySqlScriptSession(link, encoding);
   }
 
   /** Asked for at the login, mysql2's pipelining would rule out LOAD DATA LOCAL, and reach `raw`. */
@@ -311,6 +343,7 @@ export class MySqlLink implements Link {
 
   async reset(): Promise<void> {
     this.#statements.forget();
+    this.#collation.reset();
     await this.#guard(this.#baseline!.restore());
   }
 

@@ -6,7 +6,6 @@ import type { Task } from "../session/call-queue.js";
 import type { Executor } from "../session/executor.js";
 import type { Mode } from "../calls/runner.js";
 import { type Statement, toStatement } from "../text/statement.js";
-import { withHexBlobs } from "./blobs.js";
 import { type Position, toScriptError } from "./script-error.js";
 import type { Source } from "./source.js";
 import { Splitter } from "./splitter.js";
@@ -22,7 +21,7 @@ const UNFINISHED =
 /** Runs a script's statements in order, and leaves no transaction of the script's own open. */
 export async function runScript(
   executor: Executor,
-  { text: script, binary }: Source,
+  { text: script, encoding }: Source,
   mode: Mode,
   task: Task,
 ): Promise<void> {
@@ -33,18 +32,22 @@ export async function runScript(
   const pause = (): Promise<void> => setImmediate().then(stopIfAbandoned);
   const splitter = new Splitter(script, pause);
   const transaction = new ScriptTransaction(executor);
+  const session = link.openScript?.(encoding);
   let unfinished: Position | undefined;
   try {
     for (let text; (text = await splitter.next(link.dialect.text.syntax)) !== undefined;) {
-      if (binary) text = await withHexBlobs(text, link.dialect.text.syntax, pause);
       stopIfAbandoned();
       const statement = verbatim(text, link.dialect);
       if (mode === "in transaction") executor.guard(statement);
-      await executor.send(statement, []);
+      // In a failed transaction, the executor decides what may still be sent.
+      if (session && !executor.failed)
+        await executor.watch(statement, () => session.run(statement));
+      else await executor.send(statement, []);
       transaction.note(statement, splitter.place);
     }
     stopIfAbandoned();
     if ((unfinished = transaction.begunAt)) throw sqlError("TRANSACTION_OPEN", UNFINISHED);
+    if (transaction.hasOnlyRead) await executor.rollback();
   } catch (cause) {
     const error = toScriptError(
       cause,
@@ -53,7 +56,8 @@ export async function runScript(
       link.dialect.text.syntax,
     );
     executor.failedWrite = error;
-    if (transaction.begunAt && !transaction.isCallers) await executor.rollback().catch(ignore);
+    const isOwn = transaction.begunAt ? !transaction.isCallers : transaction.hasOnlyRead;
+    if (isOwn) await executor.rollback().catch(ignore);
     // The caller cannot know how much has run, or how much is missing.
     else if ((task.abandoned || unfinished) && executor.inTransaction) {
       executor.failTransaction(error, false);
@@ -71,6 +75,10 @@ function verbatim(text: string, dialect: Dialect): Statement {
   return statement.with({ kind, changesState: true });
 }
 
+function mayWrite({ kind, effect, callsRoutine }: Statement): boolean {
+  return callsRoutine || (kind !== "read" && effect === undefined);
+}
+
 /** Tells a transaction that the script began from the caller's, and from one that nobody asked for. */
 class ScriptTransaction {
   /** The statement that began the open transaction, if the script meant to. */
@@ -83,7 +91,14 @@ class ScriptTransaction {
     this.isCallers = executor.inTransaction;
   }
 
-  note({ kind, text, commits }: Statement, place: Position): void {
+  /** Whether one is open only because the script has read with autocommit off. */
+  get hasOnlyRead(): boolean {
+    const isOwn = this.#turnedAutocommitOff && !this.isCallers;
+    return isOwn && !this.begunAt && this.executor.inTransaction;
+  }
+
+  note(statement: Statement, place: Position): void {
+    const { kind, text, commits } = statement;
     const { inTransaction, link } = this.executor;
     const { mysql } = link.dialect.text.syntax;
     const setting = mysql && kind === "other" && SETS_AUTOCOMMIT.exec(text);
@@ -95,7 +110,8 @@ class ScriptTransaction {
       this.isCallers = false;
     }
     // Only MySQL, with autocommit off, opens one unasked.
-    const meant = ends || !mysql || this.#turnedAutocommitOff || /^XA\b/i.test(text);
+    const needsCommit = this.#turnedAutocommitOff && mayWrite(statement);
+    const meant = ends || !mysql || needsCommit || /^XA\b/i.test(text);
     if (inTransaction && (kind === "begin" || (meant && !this.isCallers))) this.begunAt ??= place;
   }
 }

@@ -77,6 +77,81 @@ describe.runIf(isSelected("mysql"))("MySQL", () => {
     expect(rows.map(({ s }) => s)).toEqual(["';", "\\", "é", "é😀"]);
   });
 
+  test.each<[string, string, string | Buffer, string]>([
+    ["a string under SET NAMES binary", "", "SET NAMES binary; @'Я😀'", "D0AFF09F9880"],
+    ["a file under SET NAMES latin1", "", Buffer.from("SET NAMES latin1; @'Яé'"), "D0AFC3A9"],
+    ["a string under SET NAMES latin1", "", "SET NAMES latin1; @'é'", "E9"],
+    ["a blob with no header", "", Buffer.from("@'\xff\\0\xc3'", "latin1"), "FF00C3"],
+    ["a UTF-8 file on a latin1 pool", "latin1", Buffer.from("@'é'"), "E9"],
+    ["the same with its own SET NAMES", "latin1", Buffer.from("SET NAMES latin1; @'é'"), "C3A9"],
+    ["a CRLF in a file", "", Buffer.from("@'\r\n'"), "0A"],
+    ["a CRLF in a file that was read as text", "", "@'\r\n';\r\n", "0A"],
+    ["a CRLF in a program's own string", "", "@'\r\n';", "0D0A"],
+  ])("the bytes that reach the server: %s", async (_, charset, given, hex) => {
+    const pool = await open(mysql, { driverOptions: charset ? { charset } : {} });
+    const fill = (text: string) => text.replace("@", "INSERT INTO t SET b = ");
+    const script =
+      typeof given === "string"
+        ? fill(given)
+        : Buffer.from(fill(given.toString("latin1")), "latin1");
+    const session = "SELECT @@character_set_client a, @@collation_connection b, HEX('é') c";
+    const before = await pool.query(session);
+    await pool.execute("CREATE TABLE t (b BLOB)");
+    await pool.executeScript(script);
+    expect(await pool.query("SELECT HEX(b) hex FROM t")).toEqual([{ hex }]);
+    expect(await pool.query(session)).toEqual(before);
+  });
+
+  test.each([
+    ["SET NAMES latin1;\nDO 'Я'", /line 2 .* characters that latin1 lacks/],
+    [
+      Buffer.from("SET NAMES sjis;\nDO '\x95\x5c'; DO '\x95\x5c'", "latin1"),
+      /line 1 .* sjis is not/,
+    ],
+  ])("text that would not arrive whole is refused (%#)", async (script, message) => {
+    await expect((await open(mysql)).executeScript(script)).rejects.toThrow(message);
+  });
+
+  test("a view gets the server's collation for utf8mb4, unless one was chosen", async () => {
+    const chosen = "utf8mb4_unicode_ci";
+    const choose = `SET NAMES utf8mb4 COLLATE ${chosen};`;
+    async function collationOfView(start: string, options?: SqlPoolOptions) {
+      return (await open(mysql, options)).use(async (connection) => {
+        await connection.executeScript(`${start} CREATE VIEW v AS SELECT 'a' AS a`);
+        const view = await connection.queryOne("SHOW CREATE VIEW v");
+        const { own } = await connection.queryOne("SELECT @@collation_connection AS own");
+        return [view.collation_connection, own];
+      });
+    }
+    const [usual] = await collationOfView("SET NAMES utf8mb4;");
+    expect(usual).not.toBe(chosen);
+    expect(await collationOfView("")).toEqual([usual, chosen]);
+    const putBack = `SET @c = @@collation_connection; ${choose} SET collation_connection = @c;`;
+    expect(await collationOfView(putBack)).toEqual([usual, chosen]);
+    expect(await collationOfView(choose)).toEqual([chosen, chosen]);
+    for (const options of [
+      { driverOptions: { charset: chosen } },
+      { setup: (it) => it.executeScript(choose) },
+    ] satisfies SqlPoolOptions[]) {
+      expect(await collationOfView("", options)).toEqual([chosen, chosen]);
+    }
+  });
+
+  test("with autocommit off, a read after the last COMMIT needs no other", async () => {
+    const pool = await open(mysql);
+    const script =
+      "SET autocommit = 0; INSERT INTO t VALUES (1); COMMIT; SELECT * FROM t; SET @a = 1;";
+    await pool.executeScript(`CREATE TABLE t (n INT); ${script}`);
+    await pool.use(async (connection) => {
+      await connection.executeScript(script);
+      expect(connection.inTransaction).toBe(false);
+      await expect(connection.executeScript(`${script} DELETE FROM t`)).rejects.toMatchObject({
+        code: "TRANSACTION_OPEN",
+      });
+    });
+    expect(await pool.query("SELECT n FROM t")).toHaveLength(3);
+  });
+
   test("with autocommit off, only a transaction that the script asked for needs its COMMIT", async () => {
     const pool = await open(mysql, { setup: (it) => it.executeScript("SET autocommit = 0;") });
     await pool.executeScript("CREATE TABLE t (n INT); INSERT INTO t VALUES (1)");
@@ -158,6 +233,13 @@ describe.runIf(isSelected("sqlite"))("SQLite", () => {
     expect(await pool.query("SELECT label FROM named WHERE id = 3")).toEqual([{ label: "x;?" }]);
     expect(await pool.query("SELECT body FROM words('tea')")).toEqual([{ body: "green tea" }]);
     await expect(pool.execute("INSERT INTO audit VALUES (9, '')")).rejects.toThrow(/FOREIGN KEY/);
+  });
+
+  test("a file that is not UTF-8 is refused before anything runs", async () => {
+    const pool = await open(sqlite);
+    const script = Buffer.from("CREATE TABLE t (s);\nINSERT INTO t VALUES ('caf\xe9');", "latin1");
+    await expect(pool.executeScript(script)).rejects.toThrow(/line 2 .* not UTF-8/);
+    expect(await pool.query("SELECT name FROM sqlite_schema")).toEqual([]);
   });
 
   test("in defensive mode, the dump of a virtual table says the way out and loads nothing", async () => {

@@ -5,7 +5,6 @@ import { dialect as postgres } from "../../../lib/databases/postgres/dialect.js"
 import { dialect as sqlite } from "../../../lib/databases/sqlite/dialect.js";
 import type { Dialect } from "../../../lib/sql/driver.js";
 import { sqlError } from "../../../lib/sql/errors.js";
-import { withHexBlobs } from "../../../lib/sql/script/blobs.js";
 import { toScriptError } from "../../../lib/sql/script/script-error.js";
 import { Splitter } from "../../../lib/sql/script/splitter.js";
 
@@ -172,13 +171,6 @@ test("a long statement is read in slices", async () => {
   const statement = `INSERT INTO t VALUES ${"(1),".repeat(50_000)}(1)`;
   expect(await split(statement, mysql, async () => void pauses++)).toEqual([statement]);
   expect(pauses).toBe(3);
-});
-
-test("only the strings of a dump that are not UTF-8 become hex", async () => {
-  const decode = (raw: string) => withHexBlobs(raw, mysql.text.syntax, async () => {});
-  const raw = "INSERT INTO `it's` VALUES ('\xc3\xa9',_binary '\xff''\\0\\%\\\\')";
-  expect(await decode(raw)).toBe("INSERT INTO `it's` VALUES ('é',_binary  X'ff27005c255c')");
-  await expect(decode("CREATE VIEW v AS SELECT '\xe9'")).rejects.toThrow(/UTF-8/);
 });
 
 test.each(["$$", "//"])("a body in JavaScript is one string under DELIMITER %s", async (end) => {

@@ -8,6 +8,7 @@ import {
   type Client,
   type Mysql2,
   type Prepared,
+  queueBytes,
   queueExecute,
   queueQuery,
   queueRequest,
@@ -86,8 +87,18 @@ export class Executions {
     return queueQuery(this.client, { sql, ...reading }, reply);
   }
 
+  queryBytes(bytes: Buffer, reply: Reply): Query {
+    this.#checkSize(1 + bytes.length);
+    return queueBytes(this.client, bytes, reply);
+  }
+
+  /** mysql2's name for the session's character set. */
+  get encoding(): string {
+    return this.mysql.CharsetToEncoding[this.client.config.charsetNumber]!;
+  }
+
   get isUtf8(): boolean {
-    return this.mysql.CharsetToEncoding[this.client.config.charsetNumber] === "utf8";
+    return this.encoding === "utf8";
   }
 
   #checkSize(bytes: number): void {
