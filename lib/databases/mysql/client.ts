@@ -3,6 +3,7 @@ import { readPem, tlsOptions } from "../../config/tls-options.js";
 import type { MySqlSettings } from "../../config/url-settings.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { saveListeners, TCP_KEEPALIVE_MS } from "../driver-support.js";
+import { ownSockets } from "../own-socket.js";
 import { toCharset, toCharsetError } from "./charset.js";
 import { checkDriver, type Client, type Mysql2, nameServer, type Reply } from "./internals.js";
 
@@ -73,6 +74,7 @@ export async function openClient(
       ...(Array.isArray(flags) ? flags : [flags]),
     ],
     ...driverOptions,
+    stream: ownSockets(driverOptions.stream),
     // An `ssl` that is unset there must not turn off what the URL asks for.
     ssl: driverOptions.ssl || (ssl as mysql2.SslOptions | undefined),
   }) as Client;

@@ -8,6 +8,7 @@ import type { ConnectRequest } from "../../sql/driver.js";
 import { invalid } from "../../support/checks.js";
 import { withoutAbsent } from "../../support/objects.js";
 import { loadDriver, TCP_KEEPALIVE_MS } from "../driver-support.js";
+import { ownSockets } from "../own-socket.js";
 import {
   changeStartup,
   checkDriver,
@@ -33,7 +34,7 @@ export interface Login {
 /** The login, the value conversions, the order of replies and cancelling all depend on these. */
 export const RESERVED_OPTIONS = [
   ...["host", "port", "user", "password", "database", "connectionString", "ssl", "replication"],
-  ...["connection", "stream", "pipeline", "binary", "types", "client_encoding", "query_timeout"],
+  ...["connection", "pipeline", "binary", "types", "client_encoding", "query_timeout"],
 ];
 
 export const NO_PASSWORD = "NO_PASSWORD";
@@ -52,6 +53,7 @@ export async function createLogin(
   ]);
   const user = request.user || userInfo().username;
   const host = settings.unixSocket ?? (request.host?.host || "localhost");
+  const stream = ownSockets(request.driverOptions.stream);
   const config: pg.ClientConfig = {
     host,
     port: request.host?.port ?? 5432,
@@ -69,6 +71,7 @@ export async function createLogin(
     keepAlive: true,
     keepAliveInitialDelayMillis: TCP_KEEPALIVE_MS,
     ...request.driverOptions,
+    stream,
   };
   const client = new pg.Client(config);
   await checkDriver(pg, client);
@@ -90,7 +93,7 @@ export async function createLogin(
   if (Object.values(startup).some((value) => value?.includes("\0"))) {
     throw invalid("a user name, database name or start-up option cannot hold a NUL character");
   }
-  return { pg, client, tls };
+  return { pg, client, tls, stream };
 }
 
 /** Sends a cancel request. The server hangs up once it has signalled the session. */
@@ -100,10 +103,10 @@ export function sendCancel(login: Login, signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     const { host, port } = client;
     const ssl = tls && { ...tls, host, servername: isIP(host) ? undefined : host };
-    // By address, since a name may stand for several servers.
+    // By address, since a name may stand for several servers. A tunnel's address is not the server's.
     const address: Route["address"] = host.startsWith("/")
       ? [`${host}/.s.PGSQL.${port}`]
-      : [port, socketOf(client).remoteAddress ?? host];
+      : [port, stream ? host : (socketOf(client).remoteAddress ?? host)];
     let sent = false;
     const end = (error?: unknown): void => {
       signal.removeEventListener("abort", onAbort);

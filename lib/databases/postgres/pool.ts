@@ -7,6 +7,7 @@ import type { Driver } from "../../sql/driver.js";
 import type { SqlPoolOptions } from "../../sql/options.js";
 import { SqlPool } from "../../sql/sql-pool.js";
 import { refuseDriverOptions, toUrl } from "../driver-support.js";
+import { checkStreamOption } from "../own-socket.js";
 import { RESERVED_OPTIONS } from "./client.js";
 import { dialect } from "./dialect.js";
 import { advise, isPermanent } from "./errors.js";
@@ -30,6 +31,7 @@ export class PostgresPool<Raw = unknown> extends SqlPool<Raw> {
     };
     super(driver, parsed, withUrlOptions(options, settings.pool));
     refuseDriverOptions(options?.driverOptions, RESERVED_OPTIONS);
+    checkStreamOption(options?.driverOptions);
     warnOfPlainText(parsed, settings, process.env, "the environment");
   }
 }

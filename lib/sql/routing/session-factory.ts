@@ -132,10 +132,12 @@ export class SessionFactory implements ConnectionFactory<Session> {
   #route(request: CreateRequest, host: Host | undefined, link: Link, loginMs: number): Route {
     const { user = this.#url.user } = request;
     const driverOptions = this.#options.driverOptions!;
+    // Behind a socket of the user's own, the name may mean nothing here.
+    const isDirect = !driverOptions.stream;
     const prepare: Route["prepare"] = async () => {
       // A slow secret store or name server must not pass for a silent database.
       const password = await this.#password(request);
-      if (host?.host && link.network?.socket.remoteAddress) await lookup(host.host);
+      if (host?.host && isDirect && link.network?.socket.remoteAddress) await lookup(host.host);
       const login = { host, user, driverOptions, password: () => Promise.resolve(password) };
       return (signal, onContact) =>
         this.#driver.connect({ ...login, signal, onContact, onLost: ignore });

@@ -3,6 +3,7 @@ import { createPrivateKey } from "node:crypto";
 import { once } from "node:events";
 import { readFile, writeFile } from "node:fs/promises";
 import net from "node:net";
+import { Duplex } from "node:stream";
 import type { Client } from "pg";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { createPool, type PostgresPool } from "grabpool";
@@ -58,6 +59,21 @@ test.each(["127.0.0.1", "localhost"])("TLS to %s is verified, and cancels work",
   const pool = open(at(host, `ssl-ca=${files.ca}&channel_binding=require`));
   expect(await one(pool, ENCRYPTED)).toBe(true);
   await expectCancelToWork(pool);
+});
+
+test("TLS runs inside a stream of the user's own, and is checked against the URL's host", async () => {
+  const stream = () => {
+    const socket = net.connect(Number(new URL(server.url).port), "127.0.0.1");
+    return Duplex.from({ readable: socket, writable: socket });
+  };
+  const through = (host: string) =>
+    open(at(host, `ssl-ca=${files.ca}`), { driverOptions: { stream } });
+  const pool = through("localhost");
+  expect(await one(pool, ENCRYPTED)).toBe(true);
+  await expectCancelToWork(pool);
+  await expect(through("127.0.0.2").start()).rejects.toMatchObject({
+    cause: { code: "ERR_TLS_CERT_ALTNAME_INVALID" },
+  });
 });
 
 test("a certificate from an unrelated authority is refused for good", async () => {
