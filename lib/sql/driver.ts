@@ -200,7 +200,17 @@ export type ScriptEncoding = "utf8" | "latin1" | undefined;
 
 /** Runs the statements of one script, in place of the link's `run`. */
 export interface ScriptSession {
-  run(statement: Statement): Promise<unknown>;
+  run(statement: Statement, data?: CopyData): Promise<unknown>;
+  /** Undoes what must not outlast the script, whether or not that has failed. */
+  end?(): Promise<void>;
+}
+
+/** What follows a `COPY … FROM stdin` in a script. */
+export interface CopyData {
+  /** Gives the next piece, until there is none. A throw fails the COPY. */
+  read(): Buffer | undefined;
+  /** Set by the link before it rejects: the line of the data that the server refused, from 1. */
+  failedLine: number | undefined;
 }
 
 /** Sends statements without waiting for the answers to earlier ones. */

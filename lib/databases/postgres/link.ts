@@ -11,6 +11,8 @@ import type {
   Network,
   Outcome,
   Pipeline,
+  ScriptEncoding,
+  ScriptSession,
 } from "../../sql/driver.js";
 import { SessionState } from "../../sql/session-state.js";
 import { HARMLESS, type Statement } from "../../sql/text/statement.js";
@@ -25,12 +27,14 @@ import { backslashDialect, dialect } from "./dialect.js";
 import { onFirstBytes, onNotice, processIdOf, socketOf } from "./internals.js";
 import { ACTIVITY, activityOf, serverOf } from "./protocol/activity.js";
 import { Batch } from "./protocol/batch.js";
+import { ByteCall, type ByteRequest } from "./protocol/byte-call.js";
 import { Call, type Channel, type Request } from "./protocol/call.js";
 import { channelsOf, toNotice } from "./protocol/notifications.js";
 import { Probe } from "./protocol/probe.js";
 import { saveClient, watchStreams } from "./protocol/raw.js";
 import { type Exchange, syncAlone, Wire } from "./protocol/wire.js";
 import { ReportedSettings } from "./reported-settings.js";
+import { PostgresScriptSession, type ScriptLink } from "./script-session.js";
 import { SessionChanges } from "./session-changes.js";
 import { checkText } from "./statements/check-text.js";
 import { askTypes, needsTypes } from "./statements/parameter-types.js";
@@ -182,6 +186,16 @@ export class PostgresLink implements Link {
     return this.#batch(statement, rows, progress);
   }
 
+  openScript(encoding: ScriptEncoding): ScriptSession {
+    const link: ScriptLink = {
+      encoding: () => this.#settings.get("client_encoding"),
+      command: this.#command,
+      runText: (statement) => this.run(statement, []),
+      runBytes: (request) => this.#runBytes(request),
+    };
+    return new PostgresScriptSession(link, encoding);
+  }
+
   openCursor(statement: Statement, params: readonly SqlValue[]): Cursor {
     return new PostgresCursor(this.#channel, statement, async () => {
       const request = this.#toRequest(statement, params);
@@ -306,6 +320,15 @@ export class PostgresLink implements Link {
     const request = { statement, rows, progress, convert };
     return new Promise((resolve, reject) =>
       this.#channel.wire.send(new Batch(this.#channel, request, resolve, reject)),
+    );
+  }
+
+  async #runBytes(request: ByteRequest): Promise<void> {
+    checkText(request.statement, this.dialect, request.data !== undefined);
+    if (this.#changes.note(request.statement).doubtfulFunctions) this.state.markChanged();
+    if (this.#probe.due) await this.ping();
+    return new Promise((resolve, reject) =>
+      this.#channel.wire.send(new ByteCall(this.#channel, request, resolve, reject)),
     );
   }
 

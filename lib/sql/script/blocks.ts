@@ -1,5 +1,4 @@
 import type { Syntax } from "../text/tokenizer.js";
-import { copyFromClient } from "./client-commands.js";
 
 /**
  * Follows one statement, to tell a `;` inside it from the one that ends it. BEGIN and END may also
@@ -10,6 +9,8 @@ interface Blocks {
   readonly open: boolean;
   /** Whether it is known to have no blocks, so that its other tokens need not be shown. */
   readonly simple: boolean;
+  /** Whether lines of data follow it in the script. */
+  readonly hasData?: boolean;
   /** Takes a word in upper case, a sign, or `'` for anything in quotes. */
   take(token: string, previous: string): void;
 }
@@ -65,6 +66,7 @@ class SqliteBlocks implements Blocks {
 
 /** The actions of a rule are in brackets, and the body of a SQL function may be BEGIN ATOMIC. */
 class PostgresBlocks implements Blocks {
+  hasData = false;
   readonly #routine = new Head(/^CREATE (OR REPLACE )?(FUNCTION|PROCEDURE) /);
   #first: string | undefined;
   #brackets = 0;
@@ -88,7 +90,7 @@ class PostgresBlocks implements Blocks {
     else if (token === "ATOMIC" && previous === "BEGIN") this.#atomic = this.#routine.matches;
     else if (token === "END" && (previous === ";" || previous === "ATOMIC")) this.#atomic = false;
     else if (token === "STDIN" && previous === "FROM" && this.#first === "COPY") {
-      throw copyFromClient();
+      this.hasData = true;
     }
   }
 }

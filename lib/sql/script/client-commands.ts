@@ -1,5 +1,6 @@
 import { sqlError } from "../errors.js";
 import { match, type Syntax } from "../text/tokenizer.js";
+import { HARMLESS_TO_PSQL } from "./psql.js";
 
 // What a database's own client reads and its server does not. Each is looked for where a statement
 // could start.
@@ -12,7 +13,7 @@ interface Client {
   readonly command: RegExp;
 }
 
-const PSQL: Client = { name: "psql", harmless: /\\(un)?restrict\b.*/y, command: /\\\w{0,20}/y };
+const PSQL: Client = { name: "psql", harmless: HARMLESS_TO_PSQL, command: /\\\w{0,20}/y };
 const SQLITE: Client = { name: "sqlite3", command: /\.[a-z]{1,20}/y };
 const MYSQL: Client = {
   name: "mysql",
@@ -35,10 +36,4 @@ export function commandEnd(script: string, at: number, syntax: Syntax): number {
   if (name === "") return at;
   const message = `${name} is a command of the ${client.name} client, and not SQL`;
   throw sqlError("INVALID_SQL", `${message}. Take it out, or run the file with that client.`);
-}
-
-export function copyFromClient(): Error {
-  const message =
-    "COPY FROM stdin needs psql. Dump with pg_dump --inserts, or run the file with psql.";
-  return sqlError("INVALID_SQL", message);
 }

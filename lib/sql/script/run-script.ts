@@ -6,6 +6,7 @@ import type { Task } from "../session/call-queue.js";
 import type { Executor } from "../session/executor.js";
 import type { Mode } from "../calls/runner.js";
 import { type Statement, toStatement } from "../text/statement.js";
+import { ScriptData } from "./copy-data.js";
 import { type Position, toScriptError } from "./script-error.js";
 import type { Source } from "./source.js";
 import { Splitter } from "./splitter.js";
@@ -21,11 +22,12 @@ const UNFINISHED =
 /** Runs a script's statements in order, and leaves no transaction of the script's own open. */
 export async function runScript(
   executor: Executor,
-  { text: script, encoding }: Source,
+  source: Source,
   mode: Mode,
   task: Task,
 ): Promise<void> {
   const { link } = executor;
+  const { text: script, encoding } = source;
   const stopIfAbandoned = (): void => {
     if (task.abandoned) throw task.abandoned.error;
   };
@@ -33,15 +35,17 @@ export async function runScript(
   const splitter = new Splitter(script, pause);
   const transaction = new ScriptTransaction(executor);
   const session = link.openScript?.(encoding);
+  let data: ScriptData | undefined;
   let unfinished: Position | undefined;
   try {
     for (let text; (text = await splitter.next(link.dialect.text.syntax)) !== undefined;) {
       stopIfAbandoned();
       const statement = verbatim(text, link.dialect);
       if (mode === "in transaction") executor.guard(statement);
+      data = splitter.data && new ScriptData(source, splitter.data, stopIfAbandoned);
       // In a failed transaction, the executor decides what may still be sent.
       if (session && !executor.failed)
-        await executor.watch(statement, () => session.run(statement));
+        await executor.watch(statement, () => session.run(statement, data));
       else await executor.send(statement, []);
       transaction.note(statement, splitter.place);
     }
@@ -52,7 +56,7 @@ export async function runScript(
     const error = toScriptError(
       cause,
       script,
-      unfinished ?? splitter.place,
+      unfinished ?? data?.faultIn(splitter.place) ?? splitter.place,
       link.dialect.text.syntax,
     );
     executor.failedWrite = error;
@@ -63,6 +67,9 @@ export async function runScript(
       executor.failTransaction(error, false);
     }
     throw error;
+  } finally {
+    // The rollback of a failed transaction undoes its settings too.
+    if (link.transaction !== "failed") await session?.end?.().catch((it) => executor.drop(it));
   }
 }
 

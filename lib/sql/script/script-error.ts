@@ -5,7 +5,7 @@ import type { Syntax } from "../text/tokenizer.js";
 export class ScriptError extends SqlError {
   /** The statement's place in the script, from 1. */
   readonly statementNumber: number;
-  /** The line on which the statement, or its unclosed quote or comment, starts. From 1. */
+  /** The line on which the statement, its unclosed quote or comment, or its bad row starts. From 1. */
   readonly line: number;
   /** The statement's first words, up to its first value. */
   readonly statement: string;

@@ -3,6 +3,7 @@ import { types } from "node:util";
 import type { ScriptEncoding } from "../driver.js";
 import { sqlError } from "../errors.js";
 import type { Syntax } from "../text/tokenizer.js";
+import { declaresEncoding } from "./psql.js";
 import { lineAt } from "./script-error.js";
 
 /** Of bytes, or of a string's length. V8's longest string is about twice this. */
@@ -34,11 +35,16 @@ export function toSource(given: unknown, syntax: Syntax): Source {
   return { text: dropsCr ? text.replaceAll("\r\n", "\n") : text, encoding };
 }
 
-function fromText(text: string, { mysql }: Syntax): Source {
-  if (mysql && DUMP.test(text.slice(0, HEADER_LENGTH)) && text.includes("\ufffd")) {
+function fromText(text: string, { mysql, postgres }: Syntax): Source {
+  const header = text.slice(0, HEADER_LENGTH);
+  if (
+    (mysql ? DUMP.test(header) : postgres && declaresEncoding(header)) &&
+    text.includes("\ufffd")
+  ) {
     const message =
       `line ${lineAt(text, text.indexOf("\ufffd"))} of the dump has U+FFFD, which is what ` +
-      "reading a blob as text leaves. Pass the file's bytes: readFile(path), with no encoding.";
+      `reading ${mysql ? "a blob as text" : "it as UTF-8"} leaves. ` +
+      "Pass the file's bytes: readFile(path), with no encoding.";
     throw sqlError("INVALID_SQL", message);
   }
   return { text, encoding: undefined };
@@ -52,8 +58,9 @@ function fromBytes(given: Uint8Array, syntax: Syntax): Source {
     return fromText(bytes.toString("utf16le"), syntax);
   }
   const text = bytes.toString("latin1");
-  if (syntax.mysql) return { text, encoding: "latin1" };
-  const advice = syntax.postgres ? ", or dump with pg_dump --encoding=UTF8" : "";
+  const isDeclared = syntax.postgres && declaresEncoding(text.slice(0, HEADER_LENGTH));
+  if (syntax.mysql || isDeclared) return { text, encoding: "latin1" };
+  const advice = syntax.postgres ? ", or start it with SET client_encoding" : "";
   const message = `line ${lineAt(text, firstBadByte(bytes))} of the script is not UTF-8`;
   throw sqlError("INVALID_SQL", `${message}. Save it as UTF-8${advice}.`);
 }

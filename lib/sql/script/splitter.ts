@@ -2,6 +2,7 @@ import { sqlError } from "../errors.js";
 import { isBetweenTokens, match, type Syntax, Tokenizer, UNCLOSED } from "../text/tokenizer.js";
 import { blocksOf } from "./blocks.js";
 import { commandEnd } from "./client-commands.js";
+import { type DataRange, findCopyData } from "./copy-data.js";
 import type { Position } from "./script-error.js";
 
 /** How many characters are read between two turns of the event loop. */
@@ -15,6 +16,8 @@ const LONE_SLASH = /\/(?<=(?:^|\n)[ \t]*\/)[ \t\r]*(?:\n|$)/y;
 
 /** Cuts a script into statements, one at a time, since each may change how the next is read. */
 export class Splitter {
+  /** The data of the statement that was last given, if it has any. */
+  data: DataRange | undefined;
   #at = 0;
   #pauseAt = SLICE;
   #delimiter = ";";
@@ -38,13 +41,14 @@ export class Splitter {
   /** Gives the next statement, without the comments before it and its delimiter. */
   async next(syntax: Syntax): Promise<string | undefined> {
     const { script } = this;
-    const token = new Tokenizer(script, syntax, this.#at);
+    const token = new Tokenizer(script, syntax, this.data?.next ?? this.#at);
     let blocks = blocksOf(syntax, this.#delimiter !== ";");
     /** The last token, as far as `blocks` needs it. Empty until the statement has one. */
     let previous = "";
     let last = 0;
     let codeCommentAt = 0;
     this.#number++;
+    this.data = undefined;
 
     for (let at: number; (at = this.#at = token.end) < script.length;) {
       if (at >= this.#pauseAt) {
@@ -61,6 +65,7 @@ export class Splitter {
         if (!isBody && (token.end = this.#delimiterEnd(at, syntax, blocks.open)) > at) {
           if (previous === "") continue;
           this.#at = token.end;
+          if (blocks.hasData) this.data = findCopyData(script, this.#at);
           return script.slice(this.#start, last);
         }
       }
@@ -74,6 +79,7 @@ export class Splitter {
       previous = blocks.simple ? "'" : keywordOf(token);
     }
     if (token.inCodeComment) throw this.#refuse(codeCommentAt, neverClosed("comment"));
+    if (blocks.hasData) this.data = findCopyData(script, script.length);
     return previous === "" ? undefined : script.slice(this.#start, last);
   }
 

@@ -20,6 +20,8 @@ export interface Exchange {
   row?(fields: Field[]): void;
   suspended?(): void;
   completed?(tag: string): void;
+  /** The server waits for the data of a COPY. */
+  copying?(): void;
   /** The server now skips everything until it gets a Sync. */
   failed?(): void;
   /** The server is ready for more, or the connection is gone. */
@@ -160,8 +162,9 @@ export class Wire implements Replies, LongReader {
     else this.#active?.completed?.(tag);
   }
 
-  /** The link refuses such a COPY before it is sent. */
+  /** The link refuses a COPY that has no data before it is sent. */
   copying(): void {
+    if (this.#active?.copying) return this.#active.copying();
     this.#owner.lost(new Error("the server began a COPY with the client"));
   }
 

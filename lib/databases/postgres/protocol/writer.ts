@@ -6,6 +6,7 @@ const BLOCK_BYTES = 16_384;
 const SHORT_TEXT = 48;
 
 const [BIND, CLOSE, DESCRIBE, EXECUTE, FLUSH, PARSE, SYNC] = Buffer.from("BCDEHPS");
+const [COPY_DATA, COPY_DONE, COPY_FAIL] = Buffer.from("dcf");
 
 /** A prepared statement, or the portal. */
 type Target = "S" | "P";
@@ -29,7 +30,7 @@ export class Writer {
     return this.#end - this.#start;
   }
 
-  parse(text: string, name = ""): void {
+  parse(text: string | Buffer, name = ""): void {
     const at = this.#open(PARSE!);
     this.#string(name);
     this.#string(text);
@@ -75,6 +76,22 @@ export class Writer {
     this.#finish(this.#open(SYNC!));
   }
 
+  copyData(bytes: Buffer): void {
+    const at = this.#open(COPY_DATA!);
+    this.#content(bytes);
+    this.#finish(at);
+  }
+
+  copyDone(): void {
+    this.#finish(this.#open(COPY_DONE!));
+  }
+
+  copyFail(reason: string): void {
+    const at = this.#open(COPY_FAIL!);
+    this.#string(reason);
+    this.#finish(at);
+  }
+
   /** For a message that could not be written, such as one too large for memory. */
   dropUnfinished(): void {
     this.#end = this.#start + this.#whole;
@@ -114,18 +131,19 @@ export class Writer {
     const at = this.length;
     this.#int32(-1);
     if (value === null) return;
-    if (typeof value === "string") {
-      this.#text(value);
-    } else {
-      this.#reserve(value.length);
-      this.#end += value.copy(this.#block, this.#end);
-    }
+    this.#content(value);
     this.#block.writeInt32BE(this.length - at - 4, this.#start + at);
   }
 
-  #string(text: string): void {
-    this.#text(text);
+  #string(text: string | Buffer): void {
+    this.#content(text);
     this.#byte(0);
+  }
+
+  #content(value: string | Buffer): void {
+    if (typeof value === "string") return this.#text(value);
+    this.#reserve(value.length);
+    this.#end += value.copy(this.#block, this.#end);
   }
 
   #text(text: string): void {
