@@ -12,6 +12,7 @@ const NEEDS_FUNCTION =
   "driverOptions.stream must be a function that returns a new Duplex stream for each connection";
 
 type Stream = Duplex & Partial<Pick<Socket, "connect" | "ref" | "unref">>;
+type MakeSocket = (...args: unknown[]) => Socket;
 type Done = (error?: Error | null) => void;
 
 const used = new WeakSet<object>();
@@ -21,10 +22,10 @@ export function checkStreamOption({ stream }: { stream?: unknown } = {}): void {
 }
 
 /** Gives what a driver takes as its `stream`. A ready stream serves one connection, and no more. */
-export function ownSockets(given: unknown): ((...args: unknown[]) => Socket) | undefined {
+export function ownSockets(given: unknown): MakeSocket | undefined {
   if (!given) return undefined;
   return (...args) => {
-    const stream: unknown = typeof given === "function" ? given(...args) : given;
+    const stream: unknown = typeof given === "function" ? (given as MakeSocket)(...args) : given;
     if (!isStream(stream)) throw invalid(`${NEEDS_FUNCTION}, and not a promise or anything else`);
     if (used.has(stream)) throw invalid(`${NEEDS_FUNCTION}. This stream has been used before.`);
     used.add(stream);
@@ -44,7 +45,7 @@ function isStream(value: unknown): value is Stream {
 }
 
 function connected<S extends Duplex>(stream: S): S {
-  process.nextTick(() => stream.destroyed || stream.emit("connect"));
+  process.nextTick(contained(() => stream.destroyed || stream.emit("connect")));
   return stream;
 }
 

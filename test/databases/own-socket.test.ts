@@ -72,6 +72,7 @@ describe.each(SERVER_KINDS)("%s", (kind) => {
       const { relay, open } = await tunnel(kind);
       const pool = open(() => make(relay.port));
       await pool.query("SELECT 1");
+      await until("the release", () => pool.stats().idle === 1);
       relay.cut();
       await until("the pool to notice", () => pool.stats().idle === 0);
       expect(await pool.query("SELECT 1 AS n")).toEqual([{ n: 1 }]);
