@@ -4,10 +4,10 @@ import { defineConfig } from "vitest/config";
 
 const lib = fileURLToPath(new URL("lib", import.meta.url));
 
-// The tests of the lower layers need no server, but for two.
+// The tests of the lower layers need no server, but for these three.
 const unit = [
   "test/{support,pool,config}/**/*.test.ts",
-  "test/sql/**/!(files|tracing).test.ts",
+  "test/sql/**/!(clients|files|tracing).test.ts",
   "test/{docs,imports}.test.ts",
 ];
 const packed = ["test/package/**/*.test.ts"];

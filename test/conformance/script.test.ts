@@ -112,7 +112,7 @@ onEveryDatabase((suite) => {
   });
 
   test("what is no script is refused before anything runs", async () => {
-    const { pool, add, stored } = await start();
+    const { pool, stored } = await start();
     for (const [script, message] of [
       [undefined, /string or a Buffer/],
       [sql`SELECT 1`, /no template/],

@@ -1,7 +1,7 @@
 import { sqlError } from "../errors.js";
 import { isBetweenTokens, match, type Syntax, Tokenizer, UNCLOSED } from "../text/tokenizer.js";
 import { blocksOf } from "./blocks.js";
-import { commandEnd } from "./client-commands.js";
+import { commandEnd, useCommand } from "./client-commands.js";
 import { type DataRange, findCopyData } from "./copy-data.js";
 import type { Position } from "./script-error.js";
 
@@ -12,6 +12,7 @@ const LONGEST_DELIMITER = 16;
 /** Decoded or not. Files that were joined have one at each seam. */
 const BYTE_ORDER_MARK = /\ufeff|\xef\xbb\xbf/y;
 const DELIMITER = /DELIMITER\b[ \t]*(?:(['"`])(\S+?)\1|(\S*))/iy;
+const GO = /\\[gG]/y;
 const LONE_SLASH = /\/(?<=(?:^|\n)[ \t]*\/)[ \t\r]*(?:\n|$)/y;
 
 /** Cuts a script into statements, one at a time, since each may change how the next is read. */
@@ -57,9 +58,17 @@ export class Splitter {
       }
       if (!token.inCodeComment) {
         codeCommentAt = at;
-        if (previous === "" && (token.end = this.#preambleEnd((this.#start = at), syntax)) > at) {
-          blocks = blocksOf(syntax, this.#delimiter !== ";");
-          continue;
+        if (previous === "") {
+          this.#start = at;
+          const use = syntax.mysql && useCommand(script, at, this.#delimiter);
+          if (use) {
+            this.#at += use.length;
+            return use.text;
+          }
+          if ((token.end = this.#preambleEnd(at, syntax)) > at) {
+            blocks = blocksOf(syntax, this.#delimiter !== ";");
+            continue;
+          }
         }
         const isBody = token.expectsBody && script[at] === "$";
         if (!isBody && (token.end = this.#delimiterEnd(at, syntax, blocks.open)) > at) {
@@ -99,11 +108,12 @@ export class Splitter {
   }
 
   /** A `;` ends a simple statement under any DELIMITER, as the server would have it. */
-  #delimiterEnd(at: number, { oracle }: Syntax, inBlock: boolean): number {
+  #delimiterEnd(at: number, { mysql, oracle }: Syntax, inBlock: boolean): number {
     const { script } = this;
     const delimiter = this.#delimiter;
     if (delimiter !== ";" && script.startsWith(delimiter, at)) return at + delimiter.length;
     if (script[at] === ";") return inBlock ? at : at + 1;
+    if (mysql && script[at] === "\\") return match(GO, script, at);
     return oracle ? match(LONE_SLASH, script, at) : at;
   }
 

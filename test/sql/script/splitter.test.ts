@@ -90,6 +90,19 @@ test.each(["$$", "//", ";;", "|", "GO"])("DELIMITER %s ends a routine", async (m
   expect(await split(script, mysql)).toEqual(["DO 1", routine, "DO 2", "DO 3", "DO 4"]);
 });
 
+test.each<[string, Dialect, string[]]>([
+  ["use a\nDO 1", mysql, ["USE `a`", "DO 1"]],
+  ["USE my-db; USE 'b' -- c\n\\u `d e`\n;", mysql, ["USE `my-db`", "USE `b`", "USE `d e`"]],
+  ["USE\na; USE `a;``b`;", mysql, ["USE\na", "USE `a;``b`"]],
+  ["DELIMITER $$\nUSE a$$\nDO 1$$", mysql, ["USE `a`", "DO 1"]],
+  ["SELECT 1 FROM t\nUSE INDEX\n(i)", mysql, ["SELECT 1 FROM t\nUSE INDEX\n(i)"]],
+  ["SELECT '\\G'\\G\nDO \\N\\g DO 2\\G;", mysql, ["SELECT '\\G'", "DO \\N", "DO 2"]],
+  ["warnings\n\\W\nDO 1;\nexit\nDO 2", mysql, ["DO 1"]],
+  [".mode box\n# it's\nSELECT 1;\n.quit\nSELECT 2", sqlite, ["SELECT 1"]],
+])("%j is read as the client reads it", async (script, dialect, statements) => {
+  expect(await split(script, dialect)).toEqual(statements);
+});
+
 test("on Oracle, a line with only a slash ends a block, and repeats nothing", async () => {
   const blocks = [
     "BEGIN NULL; END;",
