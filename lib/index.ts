@@ -4,6 +4,7 @@
  * @module grabpool
  */
 export { createPool, isSupported } from "./create-pool.js";
+export { errorKind } from "./error-kind.js";
 export { BatchError, PoolError, SqlError } from "./errors.js";
 export type { PoolErrorCode, SqlErrorCode, SqlErrorDetails, SqlErrorKind } from "./errors.js";
 

@@ -11,6 +11,7 @@ import type {
   Column,
   ExecuteResult,
   IsolationLevel,
+  ReadAs,
   Row,
   SqlValue,
 } from "./types.js";
@@ -70,6 +71,8 @@ export interface ConnectRequest extends Omit<Credentials, "password"> {
   /** On abort, `connect` drops whatever it has opened and rejects. */
   readonly signal: AbortSignal;
   readonly driverOptions: Readonly<Record<string, unknown>>;
+  /** For the rows of `run` and of cursors, and not for the link's own statements. */
+  readonly readAs?: ReadAs;
   /** To be called when the connection dies, before any call in flight rejects. */
   onLost(error: unknown): void;
   /** To be called when the first bytes arrive, which shows that the host is there. */
@@ -257,8 +260,8 @@ export interface Cursor {
   readonly columns: readonly CursorColumn[];
   /**
    * At least `count` rows, and not many more, unless done. Values are those of `run`, except that
-   * timestamps and JSON may stay text, so that no digit is lost. After `done` or a rejection, the
-   * cursor is closed and the link is free.
+   * timestamps and JSON may stay text, so that no digit is lost, and that `readAs` may be left to
+   * `decode`. After `done` or a rejection, the cursor is closed and the link is free.
    */
   read(count: number): Promise<{ rows: unknown[][]; done: boolean }>;
   /** Frees the link. The server stops working on a query, but finishes a write. */

@@ -12,12 +12,13 @@ import {
   aLimit,
   anObject,
   aSignal,
+  checkOptions,
   oneOf,
   rule,
   type Rules,
 } from "../support/checks.js";
 import type { HookSession } from "./calls/queryable.js";
-import type { BeginOptions, QueryOptions, TransactionOptions } from "./types.js";
+import type { BeginOptions, QueryOptions, ReadAs, TransactionOptions } from "./types.js";
 
 /** Settings of a {@link SqlPool}. */
 export interface SqlPoolOptions extends StatelessPoolOptions {
@@ -43,6 +44,8 @@ export interface SqlPoolOptions extends StatelessPoolOptions {
   maxRows?: number;
   /** How many rows a `ResultSet` fetches at a time. Default: the URL's, or 100. */
   fetchSize?: number;
+  /** The types that timestamps and 64-bit integers are read as. */
+  readAs?: ReadAs;
   /** In place of the URL's password. A function is asked at each login, so tokens can rotate. */
   password?: string | (() => string | Promise<string>) | undefined;
   /** Passed to the driver at each connect. Those that the pool relies on are refused. */
@@ -106,12 +109,27 @@ export const sqlRules: Rules<SqlPoolOptions> = {
   silenceTimeoutMs: aDuration,
   maxRows: aLimit(0),
   fetchSize: aCount(1),
+  readAs: anObject,
   password: rule("a string or a function", (value) => /^(string|function)$/.test(typeof value)),
   driverOptions: anObject,
   target: oneOf("primary", "any"),
   pipelining: aBoolean,
   ambientTransactions: aBoolean,
 };
+
+const readAsRules: Rules<ReadAs> = {
+  timestamp: oneOf("date", "string"),
+  bigint: oneOf("auto", "bigint", "string"),
+};
+
+/**
+ * A checked copy, so that all of a pool's connections read alike.
+ * @internal
+ */
+export function toReadAs({ readAs = {} }: SqlPoolOptions): ReadAs {
+  const { timestamp, bigint } = checkOptions(readAs, readAsRules, "readAs.");
+  return { timestamp, bigint };
+}
 
 /** @internal */
 export const queryRules: Rules<QueryOptions> = { timeoutMs: aDuration, signal: aSignal };

@@ -5,6 +5,17 @@ export type SqlValue =
 /** A row, by column name. */
 export type Row = Record<string, unknown>;
 
+/** The types that a pool reads values as. */
+export interface ReadAs {
+  /**
+   * `"date"`, the default, holds milliseconds. `"string"` is the database's own text, which keeps
+   * every digit and binds back to the same value.
+   */
+  timestamp?: "date" | "string";
+  /** For 64-bit integers. `"auto"`, the default: a number where that is exact, else a bigint. */
+  bigint?: "auto" | "bigint" | "string";
+}
+
 /** Limits on one call. When either is reached, the statement is stopped on the server too. */
 export interface QueryOptions {
   /** In place of `queryTimeoutMs`. The call then rejects with `QUERY_TIMEOUT`. */

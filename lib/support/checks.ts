@@ -58,14 +58,19 @@ export function check<T>(name: string, value: T, wanted: Rule): T {
   throw invalid(`${name} must be ${wanted.expected}, not ${describe(name, value)}`);
 }
 
-/** Refuses unknown names and senseless values. `undefined` stands for the default. */
-export function checkOptions<T extends object>(options: T, rules: Rules<T>): T {
+/**
+ * Refuses unknown names and senseless values. `undefined` stands for the default. `prefix` goes
+ * before the names of options that are inside another.
+ */
+export function checkOptions<T extends object>(options: T, rules: Rules<T>, prefix = ""): T {
   check("options", options, anObject);
   for (const name in options) {
     if (!Object.hasOwn(rules, name)) {
-      throw invalid(`unknown option "${name}". The options are ${Object.keys(rules).join(", ")}.`);
+      throw invalid(
+        `unknown option "${prefix}${name}". The options are ${Object.keys(rules).join(", ")}.`,
+      );
     }
-    if (options[name] !== undefined) check(name, options[name], rules[name]);
+    if (options[name] !== undefined) check(prefix + name, options[name], rules[name]);
   }
   return options;
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { BatchError, type SqlError } from "grabpool";
+import { BatchError, errorKind, type SqlError } from "grabpool";
 import { sharedServerVersion } from "../support/database.js";
 import { onEveryDatabase } from "./suite.js";
 
@@ -8,6 +8,8 @@ async function failure(work: Promise<unknown>) {
     () => undefined,
     (it: SqlError) => it,
   );
+  // The driver's own error must say the same.
+  if (error) expect(errorKind(error.cause)).toBe(error.kind);
   return error ? [error.kind, error.constraint?.toLowerCase()] : "no error";
 }
 

@@ -1,6 +1,7 @@
 import type { FieldPacket, Query, QueryError } from "mysql2";
 import type { Cursor, CursorColumn } from "../../sql/driver.js";
 import { CANCEL_AGAIN_MS } from "../../sql/session/interrupt.js";
+import type { ReadAs } from "../../sql/types.js";
 import { detach } from "../../support/detach.js";
 import { within } from "../../support/timers.js";
 import type { Client } from "./client.js";
@@ -12,6 +13,7 @@ const INTERRUPTED = 1317;
 
 interface CursorOwner {
   readonly client: Client;
+  readonly readAs: ReadAs;
   /** Whether the statement may be stopped before its end. */
   readonly stoppable: boolean;
   /** Sends the statement with no callback, so that it emits its rows. */
@@ -102,7 +104,8 @@ export class MySqlCursor implements Cursor {
     command.on("fields", (fields: FieldPacket[] | undefined) => {
       // A procedure may give several results. As with `query`, the first is the one.
       if (this.#fields) this.#discarding = true;
-      else this.columns = (this.#fields = fields ?? []).map(toColumn);
+      else
+        this.columns = (this.#fields = fields ?? []).map((it) => toColumn(it, this.owner.readAs));
     });
     command.on("result", (row: unknown) => {
       if (this.#discarding || !Array.isArray(row)) return;

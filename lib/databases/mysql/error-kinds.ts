@@ -36,6 +36,11 @@ export function kindOf({ errno = 0, sqlState, message }: QueryError): SqlErrorKi
   return KINDS.find(([errnos]) => errnos.includes(errno))?.[1];
 }
 
+/** For an error from anywhere. Many that are not mysql2's have an `errno` too. */
+export function kindOfDriverError(error: Partial<QueryError>): SqlErrorKind | undefined {
+  return typeof error.sqlState === "string" ? kindOf(error as QueryError) : undefined;
+}
+
 /** The server gives the name only in its message. `qualifiesKeys`: it writes `table.key`. */
 export function constraintOf(
   kind: SqlErrorKind | undefined,

@@ -93,7 +93,7 @@ export class MySqlLink implements Link {
     this.#baseline = baseline;
     this.#open = open;
     this.#request = request;
-    this.#reading = forQuery(client.config);
+    this.#reading = forQuery(client.config, request.readAs ?? {});
     this.#statements = new StatementCache(client, server, this.#ended.signal);
     this.#status = new SessionStatus(client, server, this.state, !!baseline, (error) =>
       this.#lose(error),
@@ -289,6 +289,7 @@ export class MySqlLink implements Link {
     this.#sender.dropStale(statement);
     return (this.#cursor = new MySqlCursor({
       client: this.client,
+      readAs: this.#request.readAs ?? {},
       stoppable: statement.kind === "read" && this.#server.sessionId !== undefined,
       start: async (onSent, asLiterals) =>
         this.#sender.send({ statement, values, reading: FOR_CURSOR, onSent, asLiterals }),

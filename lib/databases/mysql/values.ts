@@ -1,7 +1,8 @@
 import type { ConnectionOptions, FieldPacket, ResultSetHeader } from "mysql2";
 import type { CursorColumn, Outcome } from "../../sql/driver.js";
 import type { Kind } from "../../sql/text/kind.js";
-import type { Row } from "../../sql/types.js";
+import type { ReadAs, Row } from "../../sql/types.js";
+import { fixesIntegers, type IntegerReader, integerReader } from "../../sql/values/integers.js";
 import { parseJson } from "../../sql/values/json.js";
 import { toInteger } from "../../sql/values/parameters.js";
 import { holdsOutParameters } from "./protocol/out-parameters.js";
@@ -45,6 +46,8 @@ export interface Reading extends Pick<
 > {
   /** Whether `readTimestamps` takes the place of mysql2's own reading. */
   readonly utcDates?: boolean;
+  /** For every value of a BIGINT, where all are to have one type. */
+  readonly readInteger?: IntegerReader;
 }
 
 type Correction = (value: never, field: FieldPacket) => unknown;
@@ -53,9 +56,15 @@ type Correction = (value: never, field: FieldPacket) => unknown;
 export const FOR_CURSOR: Reading = { rowsAsArray: true, dateStrings: true, jsonStrings: true };
 
 /** Leaves to mysql2 whatever the user has told it to read in another way. */
-export function forQuery(config: ConnectionOptions): Reading {
+export function forQuery(config: ConnectionOptions, readAs: ReadAs): Reading {
   if (config.typeCast !== true || config.nestTables || config.rowsAsArray) return {};
-  return { utcDates: config.timezone === "Z", ...(!config.jsonStrings && { jsonStrings: true }) };
+  return {
+    ...(readAs.timestamp === "string"
+      ? { dateStrings: true }
+      : { utcDates: config.timezone === "Z" }),
+    ...(!config.jsonStrings && { jsonStrings: true }),
+    ...(fixesIntegers(readAs) && { readInteger: integerReader(readAs) }),
+  };
 }
 
 export function toOutcome(
@@ -105,16 +114,18 @@ export function correctRows(rows: object[], fields: FieldPacket[], reading: Read
     // In a row object, the last column of a name is the one that shows.
     if (byName && fields.some((other, j) => j > i && other.name === key)) continue;
     const from = correct === toFloat ? "number" : correct === toVector ? "object" : "string";
+    const correctsAll = correct === reading.readInteger;
     for (const row of rows as Record<string | number, unknown>[]) {
       const value = row[key];
-      if (typeof value === from) row[key] = correct(value as never, field);
+      if (correctsAll ? value !== null : typeof value === from)
+        row[key] = correct(value as never, field);
     }
   }
 }
 
 function correctionFor(field: FieldPacket, reading: Reading): Correction | undefined {
   const { columnType } = field;
-  if (columnType === BIGINT) return toInteger;
+  if (columnType === BIGINT) return reading.readInteger ?? toInteger;
   if (columnType === FLOAT) return toFloat;
   if (columnType === VECTOR) return toVector;
   if (columnType === DOUBLE)
@@ -123,12 +134,15 @@ function correctionFor(field: FieldPacket, reading: Reading): Correction | undef
   return reading.jsonStrings && isJson(field) ? parseJson : undefined;
 }
 
-export function toColumn(field: FieldPacket): CursorColumn {
+export function toColumn(field: FieldPacket, readAs: ReadAs): CursorColumn {
   const { name, columnType = -1, characterSet } = field;
   if (isJson(field)) return { name, type: "json", decode: parseJson };
   const [text = "", binary = text] = TYPE_NAMES[columnType] ?? [];
   const type = characterSet === BINARY_CHARSET ? binary : text;
-  return isTimestamp(field) ? { name, type, decode: parseTimestamp } : { name, type };
+  if (columnType === BIGINT && fixesIntegers(readAs))
+    return { name, type, decode: integerReader(readAs) };
+  const isDate = isTimestamp(field) && readAs.timestamp !== "string";
+  return isDate ? { name, type, decode: parseTimestamp } : { name, type };
 }
 
 function isJson({ columnType, extendedFormat }: FieldPacket): boolean {

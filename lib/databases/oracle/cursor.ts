@@ -2,7 +2,7 @@ import type OracleDB from "oracledb";
 import type { SqlError } from "../../errors.js";
 import type { Cursor, CursorColumn } from "../../sql/driver.js";
 import type { Statement } from "../../sql/text/statement.js";
-import type { SqlValue } from "../../sql/types.js";
+import type { ReadAs, SqlValue } from "../../sql/types.js";
 import { ignore } from "../../support/timers.js";
 import type { Client } from "./client.js";
 import type { Transaction } from "./transaction.js";
@@ -27,6 +27,7 @@ export class OracleCursor implements Cursor {
     private readonly statement: Statement,
     private readonly params: readonly SqlValue[],
     private readonly cached: boolean,
+    private readonly readAs: ReadAs,
   ) {}
 
   async read(count: number): Promise<{ rows: unknown[][]; done: boolean }> {
@@ -34,7 +35,7 @@ export class OracleCursor implements Cursor {
     try {
       rows = await this.client.callCancellable(async () => {
         if (!this.#running) await this.#execute(count);
-        return this.#results[0] ? readRows(this.#results[0], count) : [];
+        return this.#results[0] ? readRows(this.#results[0], count, this.readAs) : [];
       });
     } catch (error) {
       await this.#end(error as SqlError).catch(ignore);
@@ -70,7 +71,7 @@ export class OracleCursor implements Cursor {
     });
     if (resultSet) this.#results = [resultSet];
     else if (implicitResults) this.#results = implicitResults as OracleDB.ResultSet<unknown[]>[];
-    this.columns = this.#results[0]?.metaData.map(toColumn) ?? [];
+    this.columns = this.#results[0]?.metaData.map((it) => toColumn(it, this.readAs)) ?? [];
     if (kind === "write") this.rowsChanged = rowsAffected ?? 0;
     if (warning?.code === COMPILED_WITH_ERRORS && !FORCED_VIEW.test(sql)) {
       warning.message += ". The object exists, but is invalid. The view USER_ERRORS says why.";

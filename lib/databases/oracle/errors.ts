@@ -56,14 +56,21 @@ const ROLLED_BACK = /^ORA-02091:.*\n(?=ORA-(\d+))/;
 /** "(SCHEMA.NAME)", in any language. The row's values, if any, come later. */
 const CONSTRAINT = /^ORA-0(?:0001|229[012]):[^(\n]*\([^.\n]*\.(.+?)\)(?!\S)/;
 
+/** For an error from anywhere. Only oracledb's have an `errorNum`. */
+export function kindOfDriverError(error: unknown): SqlErrorKind | undefined {
+  const errno = errnoOf(error);
+  if (!errno) return undefined;
+  const reason = Number(ROLLED_BACK.exec(messageOf(error))?.[1] ?? errno);
+  return KINDS.find(([errnos]) => errnos.includes(reason))?.[1];
+}
+
 export function toSqlError(cause: unknown): SqlError {
   const { code = "DRIVER_ERROR", errorNum } = (cause ?? {}) as DriverError;
   const message = messageOf(cause);
-  const reason = Number(ROLLED_BACK.exec(message)?.[1] ?? errorNum);
   return new SqlError(message, {
     code,
     errno: errorNum || undefined,
-    kind: KINDS.find(([errnos]) => errnos.includes(reason))?.[1],
+    kind: kindOfDriverError(cause),
     constraint: CONSTRAINT.exec(message.replace(ROLLED_BACK, ""))?.[1],
     cause,
   });

@@ -2,7 +2,7 @@ import type { EventEmitter } from "node:events";
 import type { Dialect, Link, Outcome } from "../../sql/driver.js";
 import { SessionState } from "../../sql/session-state.js";
 import { type Statement, toStatement } from "../../sql/text/statement.js";
-import type { BeginOptions, Row, SqlValue } from "../../sql/types.js";
+import type { BeginOptions, ReadAs, Row, SqlValue } from "../../sql/types.js";
 import { checkValueCount } from "../../sql/values/parameters.js";
 import { MOST_PREPARED_WEIGHT, preparedWeight } from "../../support/lru.js";
 import { saveListeners } from "../driver-support.js";
@@ -27,7 +27,10 @@ export class OracleLink implements Link {
   readonly #transaction: Transaction;
   #cacheSize: number;
 
-  constructor(private readonly client: Client) {
+  constructor(
+    private readonly client: Client,
+    private readonly readAs: ReadAs = {},
+  ) {
     this.#transaction = new Transaction(client);
     this.#cacheSize = client.connection.stmtCacheSize;
   }
@@ -86,7 +89,7 @@ export class OracleLink implements Link {
     checkValueCount(statement.parameterCount, dialect);
     if (statement.kind === "begin" && !parseBegin(statement.code)) this.state.markChanged();
     const cached = this.#mayCache(statement);
-    return new OracleCursor(this.client, this.#transaction, statement, params, cached);
+    return new OracleCursor(this.client, this.#transaction, statement, params, cached, this.readAs);
   }
 
   /** The driver's cache only counts, so each statement gets an equal share of the weight. */

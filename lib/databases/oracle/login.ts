@@ -1,6 +1,6 @@
 import type OracleDB from "oracledb";
 import type { OracleSettings } from "../../config/url-settings.js";
-import { SqlError } from "../../errors.js";
+import { PoolError, SqlError } from "../../errors.js";
 import type { ConnectRequest } from "../../sql/driver.js";
 import { invalid } from "../../support/checks.js";
 import { detach } from "../../support/detach.js";
@@ -45,6 +45,12 @@ export async function logIn(settings: LoginSettings, request: ConnectRequest): P
     (loading ??= loadDriver(import("oracledb"), "oracledb")),
     request.password(),
   ]);
+  if (!oracledb.thin && request.readAs?.timestamp === "string") {
+    const problem = "in thick mode, oracledb drops a timestamp's microseconds";
+    const advice =
+      "Use thin mode, or leave readAs.timestamp unset and select TO_CHAR of the column.";
+    throw new PoolError("UNSUPPORTED", `${problem}. ${advice}`);
+  }
   // Thick mode has no socket to set keepalive on. An alias has no place for this but its own entry.
   if (!oracledb.thin && settings.connectString.includes("/")) parameters.push("expire_time=1");
   const connectString = [settings.connectString, parameters.join("&")].filter(Boolean).join("?");

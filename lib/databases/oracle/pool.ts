@@ -29,7 +29,7 @@ export class OraclePool<Raw = unknown> extends SqlPool<Raw> {
       defaults: settings,
       connect: async (request) => {
         const stmtCacheSize = this.getStmtCacheSize();
-        return new OracleLink(await logIn({ ...settings, stmtCacheSize }, request));
+        return new OracleLink(await logIn({ ...settings, stmtCacheSize }, request), request.readAs);
       },
       isPermanent,
       advise,

@@ -1,6 +1,7 @@
 import type OracleDB from "oracledb";
 import type { CursorColumn } from "../../sql/driver.js";
-import type { Row, SqlValue } from "../../sql/types.js";
+import type { ReadAs, Row, SqlValue } from "../../sql/types.js";
+import { fixesIntegers, integerReader } from "../../sql/values/integers.js";
 import { parseJson } from "../../sql/values/json.js";
 import { toInteger } from "../../sql/values/parameters.js";
 import { decodeRow } from "../../sql/values/rows.js";
@@ -22,6 +23,8 @@ const SMALLEST_NUMBER = 1e-110;
 const LARGEST_NUMBER = 1e125;
 /** The scale of FLOAT, and of a NUMBER that was declared with none. */
 const NO_SCALE = -127;
+/** NUMBER(10) is how a 32-bit integer is declared. */
+const INT_DIGITS = 10;
 
 export async function toBinds(
   values: readonly SqlValue[],
@@ -79,21 +82,44 @@ export function fetchTypeOf({ dbType }: Metadata, oracledb: Oracledb): OracleDB.
   return { type } as OracleDB.FetchTypeResponse;
 }
 
-export function toColumn(metadata: Metadata): CursorColumn {
+export function toColumn(metadata: Metadata, readAs: ReadAs): CursorColumn {
   const { name, dbColumnName, dbTypeName = "", dbType, fetchType } = metadata;
   const type = dbTypeName.toLowerCase();
   // The driver renames the second of two columns with one name.
   const column = { name: columnName(dbColumnName ?? name), type };
   if (type === "json" && fetchType !== dbType) return { ...column, decode: parseJson };
-  return isTime(dbTypeName)
-    ? { ...column, decode: (time: Date | string) => new Date(time) }
-    : column;
+  if (fixesIntegers(readAs) && holdsLongIntegers(metadata)) {
+    const readInteger = integerReader(readAs);
+    // A string is a value with a fraction.
+    const decode = (value: number | bigint | string): unknown =>
+      typeof value === "string" ? value : readInteger(value);
+    return { ...column, decode };
+  }
+  if (!isTime(dbTypeName)) return column;
+  return readAs.timestamp === "string"
+    ? { ...column, decode: (time: Date | string) => toTimeText(time, dbTypeName) }
+    : { ...column, decode: (time: Date | string) => new Date(time) };
+}
+
+function holdsLongIntegers({ dbTypeName, precision = 0, scale = 0 }: Metadata): boolean {
+  if (dbTypeName !== "NUMBER" || scale > 0) return false;
+  return precision === 0 || (scale !== NO_SCALE && precision - scale > INT_DIGITS);
+}
+
+/** In UTC, and in the format that the login sets for its type, so that the server takes it back. */
+function toTimeText(time: Date | string, type: string): string {
+  const iso = typeof time === "string" ? time : time.toISOString();
+  const [seconds = "", digits = ""] = iso.replace("T", " ").split(/[.Z]/);
+  if (type === "DATE") return seconds;
+  const text = `${seconds}.${digits.padEnd(9, "0").replace(/000$/, "")}`;
+  return type === "TIMESTAMP WITH TIME ZONE" ? `${text} +00:00` : text;
 }
 
 /** Up to `count` rows, or all for 0, with the values that a cursor gives. */
 export async function readRows(
   result: OracleDB.ResultSet<unknown[]>,
   count: number,
+  readAs: ReadAs,
 ): Promise<unknown[][]> {
   const rows = await result.getRows(count);
   for (const [i, column] of result.metaData.entries()) {
@@ -106,7 +132,7 @@ export async function readRows(
       if (value === null) continue;
       if (isNumber) row[i] = toNumber(value as string, column);
       else if (!isRemote) row[i] = exactTime(value as Date);
-      else if (type === "CURSOR") row[i] = await readNested(value as typeof result);
+      else if (type === "CURSOR") row[i] = await readNested(value as typeof result, readAs);
       else row[i] = await readLob(value as OracleDB.Lob, type.endsWith("CLOB"));
     }
   }
@@ -140,9 +166,13 @@ async function readLob(lob: OracleDB.Lob, isText: boolean): Promise<string | Buf
   }
 }
 
-async function readNested(result: OracleDB.ResultSet<unknown[]>): Promise<Row[]> {
+async function readNested(result: OracleDB.ResultSet<unknown[]>, readAs: ReadAs): Promise<Row[]> {
   try {
-    return toObjects(await readRows(result, 0), result.metaData.map(toColumn));
+    const rows = await readRows(result, 0, readAs);
+    return toObjects(
+      rows,
+      result.metaData.map((it) => toColumn(it, readAs)),
+    );
   } finally {
     await result.close();
   }

@@ -2,6 +2,7 @@ import type { FieldDef } from "pg";
 import type { SqlError } from "../../errors.js";
 import type { Cursor, CursorColumn } from "../../sql/driver.js";
 import type { Statement } from "../../sql/text/statement.js";
+import type { ReadAs } from "../../sql/types.js";
 import { afterCommand, type Channel, type Request } from "./protocol/call.js";
 import type { Exchange } from "./protocol/wire.js";
 import type { Writer } from "./protocol/writer.js";
@@ -29,6 +30,7 @@ export class PostgresCursor implements Cursor, Exchange {
   constructor(
     private readonly channel: Channel,
     private readonly statement: Statement,
+    private readonly readAs: ReadAs,
     private readonly check: () => Promise<Request>,
   ) {}
 
@@ -58,7 +60,7 @@ export class PostgresCursor implements Cursor, Exchange {
   }
 
   described(fields: FieldDef[]): void {
-    const columns = fields.map((field) => toColumn(field, this.channel.pg));
+    const columns = fields.map((field) => toColumn(field, this.channel.pg, this.readAs));
     this.columns = columns;
     this.#parsers = columns.map(({ parse }) => parse);
   }

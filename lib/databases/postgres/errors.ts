@@ -95,6 +95,14 @@ const KINDS = new Map<string, SqlErrorKind>([
   ["25006", "readOnly"],
 ]);
 
+/** For an error from anywhere. Only a server's has a severity. */
+export function kindOfDriverError({
+  code = "",
+  severity,
+}: Partial<DatabaseError>): SqlErrorKind | undefined {
+  return typeof severity === "string" ? KINDS.get(code) : undefined;
+}
+
 export function toSqlError(cause: unknown): SqlError {
   if (cause instanceof SqlError) return cause;
   const {

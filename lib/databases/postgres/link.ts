@@ -16,7 +16,7 @@ import type {
 } from "../../sql/driver.js";
 import { SessionState } from "../../sql/session-state.js";
 import { HARMLESS, type Statement } from "../../sql/text/statement.js";
-import type { BeginOptions, ExecuteResult, Row, SqlValue } from "../../sql/types.js";
+import type { BeginOptions, ExecuteResult, ReadAs, Row, SqlValue } from "../../sql/types.js";
 import { detach } from "../../support/detach.js";
 import { ignore } from "../../support/timers.js";
 import { untilClosed } from "../driver-support.js";
@@ -67,6 +67,7 @@ export class PostgresLink implements Link {
   readonly #login: Login;
   readonly #channel: Channel;
   readonly #request: ConnectRequest;
+  readonly #readAs: ReadAs;
   readonly #probe: Probe;
   readonly #changes: SessionChanges;
   readonly #pgbouncer: boolean;
@@ -82,6 +83,7 @@ export class PostgresLink implements Link {
     const { pg, client } = login;
     this.#login = login;
     this.#request = request;
+    this.#readAs = request.readAs ?? {};
     this.#pgbouncer = !!options.pgbouncer;
     this.#channel = {
       pg,
@@ -165,9 +167,9 @@ export class PostgresLink implements Link {
     return this.#pgbouncer ? undefined : this.#probe.server;
   }
 
-  run(statement: Statement, params: readonly SqlValue[]): Promise<Outcome> {
+  run(statement: Statement, params: readonly SqlValue[], readAs = this.#readAs): Promise<Outcome> {
     return new Promise((resolve, reject) => {
-      const request = this.#toRequest(statement, params);
+      const request = this.#toRequest(statement, params, readAs);
       if (!needsTypes(params, request.placeholders)) return this.#call(request, resolve, reject);
       detach(
         this.#withTypes(request).then((typed) => this.#call(typed, resolve, reject)),
@@ -197,7 +199,7 @@ export class PostgresLink implements Link {
   }
 
   openCursor(statement: Statement, params: readonly SqlValue[]): Cursor {
-    return new PostgresCursor(this.#channel, statement, async () => {
+    return new PostgresCursor(this.#channel, statement, this.#readAs, async () => {
       const request = this.#toRequest(statement, params);
       if (this.#probe.due) await this.ping();
       await this.#changes.checkAlone(request.statement);
@@ -338,16 +340,16 @@ export class PostgresLink implements Link {
     return { ...request, parameters: convert(values) };
   }
 
-  #toRequest(given: Statement, values: readonly SqlValue[]): Request {
+  #toRequest(given: Statement, values: readonly SqlValue[], readAs = this.#readAs): Request {
     checkText(given, this.dialect);
     const statement = this.#changes.note(given);
     const placeholders = placeholdersOf(statement);
-    return { statement, placeholders, values, parameters: toParameters(values) };
+    return { statement, placeholders, values, readAs, parameters: toParameters(values) };
   }
 
-  /** Runs a statement of the link's own. Its kind keeps it out of the cache. */
+  /** Runs a statement of the link's own, with the usual types. Its kind keeps it out of the cache. */
   readonly #command = async (text: string, params: SqlValue[] = []): Promise<Row[]> =>
-    (await this.run(HARMLESS.with({ kind: "local", text }), params)).rows;
+    (await this.run(HARMLESS.with({ kind: "local", text }), params, {})).rows;
 
   #settingChanged(name: string, value: string): void {
     if (READS_LITERALS.test(name)) this.#channel.statements.dropAll();

@@ -34,6 +34,18 @@ export function keepTimestamp(text: string): Date | string {
   return text[4] === "-" && !text.endsWith("BC") ? text : parseTimestamp(text);
 }
 
+type WithText = string | (Date & { text: string });
+
+/** Like `keepTimestamp`, for a cursor whose rows are to have the text in every case. */
+export function keepWithText(text: string): WithText {
+  const kept = keepTimestamp(text);
+  return typeof kept === "string" ? kept : Object.assign(kept, { text });
+}
+
+export function textOf(kept: WithText): string {
+  return typeof kept === "string" ? kept : kept.text;
+}
+
 /** In UTC, since a `timestamp` column ignores the offset. */
 export function formatTimestamp(date: Date): string {
   if (date.getTime() === END_OF_TIME) return "infinity";

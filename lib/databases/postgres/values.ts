@@ -3,11 +3,18 @@ import { types } from "node:util";
 import type { FieldDef } from "pg";
 import type { CursorColumn } from "../../sql/driver.js";
 import { sqlError } from "../../sql/errors.js";
-import type { Row, SqlValue } from "../../sql/types.js";
+import type { ReadAs, Row, SqlValue } from "../../sql/types.js";
+import { fixesIntegers, integerReader } from "../../sql/values/integers.js";
 import { parseJson } from "../../sql/values/json.js";
 import { toInteger } from "../../sql/values/parameters.js";
 import { parseArray, type Pg } from "./internals.js";
-import { formatTimestamp, keepTimestamp, parseTimestamp } from "./timestamps.js";
+import {
+  formatTimestamp,
+  keepTimestamp,
+  keepWithText,
+  parseTimestamp,
+  textOf,
+} from "./timestamps.js";
 
 export type Parameter = string | Buffer | null;
 export type Parser = (text: string) => unknown;
@@ -92,9 +99,9 @@ export function isArrayType(id: number): boolean | undefined {
   return type && type[2] === id;
 }
 
-export function rowReader(fields: FieldDef[], pg: Pg): RowReader {
+export function rowReader(fields: FieldDef[], pg: Pg, readAs: ReadAs): RowReader {
   const names = fields.map(({ name }) => name);
-  const parsers = fields.map((field) => typeOf(field, pg).parse);
+  const parsers = fields.map((field) => typeOf(field, pg, readAs).parse);
   // Copies share one shape, and own even a column named __proto__.
   const blank: Row = Object.fromEntries(names.map((name) => [name, null]));
   return (values) => {
@@ -123,19 +130,34 @@ function readLong(bytes: Buffer, parse: Parser): unknown {
   throw sqlError("INVALID_CONVERSION", `the statement ran, but ${problem}. Select it in parts.`);
 }
 
-export function toColumn(field: FieldDef, pg: Pg): CursorColumn & { parse: Parser } {
-  const column = { name: field.name, ...typeOf(field, pg) };
-  if (column.parse === parseJson) return { ...column, parse: asText, decode: parseJson };
-  if (column.parse !== parseTimestamp) return column;
+export function toColumn(
+  field: FieldDef,
+  pg: Pg,
+  readAs: ReadAs,
+): CursorColumn & { parse: Parser } {
+  const column = { name: field.name, ...typeOf(field, pg, readAs) };
+  // The getters convert from the usual value, whatever `readAs` says.
+  const usual = typeOf(field, pg, {}).parse;
+  if (usual === parseJson) return { ...column, parse: asText, decode: parseJson };
+  if (usual === toInteger && fixesIntegers(readAs))
+    return { ...column, parse: usual, decode: column.parse };
+  if (usual !== parseTimestamp) return column;
+  if (readAs.timestamp === "string") return { ...column, parse: keepWithText, decode: textOf };
   const decode = (kept: Date | string): unknown =>
     typeof kept === "string" ? parseTimestamp(kept) : kept;
   return { ...column, parse: keepTimestamp, decode };
 }
 
-function typeOf({ dataTypeID }: FieldDef, pg: Pg): { type: string; parse: Parser } {
-  const [type = "", , arrayId, parse = asText] = TYPES.get(dataTypeID) ?? [];
+function typeOf({ dataTypeID }: FieldDef, pg: Pg, readAs: ReadAs): { type: string; parse: Parser } {
+  const [type = "", , arrayId, usual = asText] = TYPES.get(dataTypeID) ?? [];
+  const parse = parserFor(usual, readAs);
   if (dataTypeID !== arrayId) return { type, parse };
   return { type: `${type}[]`, parse: (text) => parseArray(pg, text, parse) };
+}
+
+function parserFor(usual: Parser, readAs: ReadAs): Parser {
+  if (usual === toInteger) return integerReader(readAs);
+  return usual === parseTimestamp && readAs.timestamp === "string" ? asText : usual;
 }
 
 function parseBytes(text: string): Buffer {

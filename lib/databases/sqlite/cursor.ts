@@ -1,4 +1,5 @@
 import type { Cursor, CursorColumn } from "../../sql/driver.js";
+import type { ReadAs } from "../../sql/types.js";
 import type { Batch, Request } from "./protocol.js";
 import { toColumns, toCursorRows } from "./values.js";
 
@@ -8,6 +9,7 @@ export class SqliteCursor implements Cursor {
   #started = false;
 
   constructor(
+    private readonly readAs: ReadAs,
     private readonly start: (count: number) => Promise<Batch>,
     private readonly call: (request: Request) => Promise<Batch>,
   ) {}
@@ -16,8 +18,8 @@ export class SqliteCursor implements Cursor {
     const first = !this.#started;
     this.#started = true;
     const batch = await (first ? this.start(count) : this.call({ op: "fetch", count }));
-    if (first) this.columns = toColumns(batch);
-    return { rows: toCursorRows(batch), done: batch.done };
+    if (first) this.columns = toColumns(batch, this.readAs);
+    return { rows: toCursorRows(batch, this.readAs), done: batch.done };
   }
 
   async close(): Promise<void> {

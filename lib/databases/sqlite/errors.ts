@@ -7,6 +7,7 @@ export const READONLY = 8;
 export const INTERRUPT = 9;
 export const TOOBIG = 18;
 export const CONSTRAINT = 19;
+const BUSY_SNAPSHOT = 517;
 
 /** SQLite's primary result codes, in order from 0. */
 const NAMES = `OK ERROR INTERNAL PERM ABORT BUSY LOCKED NOMEM READONLY INTERRUPT IOERR CORRUPT
@@ -41,8 +42,11 @@ export function primaryCode(extended = 0): number {
 export function toFailure(error: unknown): Failure {
   const { message = String(error), code, errcode } = error as Partial<Failure>;
   if (errcode !== undefined || code !== "ERR_SQLITE_ERROR") return { message, code, errcode };
-  const [, guess = 1] = CODES_BY_MESSAGE.find(([pattern]) => pattern.test(message)) ?? [];
-  return { message, code, errcode: guess };
+  return { message, code, errcode: codeByMessage(message) };
+}
+
+function codeByMessage(message: string): number {
+  return CODES_BY_MESSAGE.find(([pattern]) => pattern.test(message))?.[1] ?? 1;
 }
 
 export function hasCode(error: unknown, primary: number): boolean {
@@ -57,7 +61,7 @@ const KINDS = new Map<number, SqlErrorKind>([
   [787, "foreignKey"],
   [1299, "notNull"],
   [275, "check"],
-  [517, "serialization"],
+  [BUSY_SNAPSHOT, "serialization"],
   [BUSY, "lockTimeout"],
   [READONLY, "readOnly"],
 ]);
@@ -68,6 +72,18 @@ const TRIGGER = 1811;
 function kindOf(message: string, errcode = 0): SqlErrorKind | undefined {
   if (errcode === TRIGGER && message === "FOREIGN KEY constraint failed") return "foreignKey";
   return KINDS.get(errcode) ?? KINDS.get(primaryCode(errcode));
+}
+
+/** For an error from anywhere. The drivers that ORMs use name a result code, and give no number. */
+export function kindOfDriverError({
+  message = "",
+  code,
+  errcode,
+}: Partial<Failure>): SqlErrorKind | undefined {
+  if (typeof code !== "string" || !/^(ERR_)?SQLITE_/.test(code)) return undefined;
+  // Its message is that of any other SQLITE_BUSY.
+  if (code === "SQLITE_BUSY_SNAPSHOT") return KINDS.get(BUSY_SNAPSHOT);
+  return kindOf(message, errcode ?? codeByMessage(message.replace(/^SQLITE_\w+: /, "")));
 }
 
 /** Of unique indexes, SQLite names only those on expressions. */

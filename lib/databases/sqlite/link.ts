@@ -10,7 +10,7 @@ import type {
 import { sqlError } from "../../sql/errors.js";
 import { SessionState } from "../../sql/session-state.js";
 import type { Statement } from "../../sql/text/statement.js";
-import type { BeginOptions, ExecuteResult, SqlValue } from "../../sql/types.js";
+import type { BeginOptions, ExecuteResult, ReadAs, SqlValue } from "../../sql/types.js";
 import { checkValueCount } from "../../sql/values/parameters.js";
 import { untilAborted } from "../../support/abort.js";
 import { detach } from "../../support/detach.js";
@@ -31,6 +31,7 @@ export class SqliteLink implements Link {
   readonly state = new SessionState(() => true);
   transaction: "none" | "open" = "none";
   cacheSize = 0;
+  readonly #readAs: ReadAs;
   #reject: (error: unknown) => void = ignore;
   #ended: Error | undefined;
 
@@ -40,6 +41,7 @@ export class SqliteLink implements Link {
     private readonly client: Client,
     request: ConnectRequest,
   ) {
+    this.#readAs = request.readAs ?? {};
     client.hold(true);
     client.onDeath = (error) => {
       if (this.#ended) return;
@@ -74,7 +76,7 @@ export class SqliteLink implements Link {
   }
 
   run(statement: Statement, params: readonly SqlValue[]): Promise<Outcome> {
-    return this.#start(statement, params, Infinity).then(toOutcome);
+    return this.#start(statement, params, Infinity).then((batch) => toOutcome(batch, this.#readAs));
   }
 
   async runBatch(
@@ -90,6 +92,7 @@ export class SqliteLink implements Link {
 
   openCursor(statement: Statement, params: readonly SqlValue[]): Cursor {
     return new SqliteCursor(
+      this.#readAs,
       (count) => this.#start(statement, params, count),
       (request) => this.#call(request),
     );

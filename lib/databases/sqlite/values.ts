@@ -1,7 +1,8 @@
 import type { CursorColumn, Outcome } from "../../sql/driver.js";
 import { sqlError } from "../../sql/errors.js";
-import type { Row, SqlValue } from "../../sql/types.js";
+import type { ReadAs, Row, SqlValue } from "../../sql/types.js";
 import { parseDateTime, toDate } from "../../sql/values/date-time.js";
+import { fixesIntegers, integerReader } from "../../sql/values/integers.js";
 import { toInteger } from "../../sql/values/parameters.js";
 import { setColumn } from "../../sql/values/rows.js";
 import { isStorable, toIsoText } from "./dates.js";
@@ -9,9 +10,11 @@ import { TOOBIG, toError } from "./errors.js";
 import type { Batch, Bound, Stored } from "./protocol.js";
 
 type Reader = (value: Stored) => unknown;
+type Decoder = (value: unknown) => unknown;
 
 const TIMESTAMP = /^(TIMESTAMP|DATETIME)/i;
 const DECIMAL = /^(DECIMAL|NUMERIC)/i;
+const BOOLEAN = /^BOOL/i;
 
 /** SQLite's limit, which spares a longer value its copy to the thread. */
 const MOST_BYTES = 1_000_000_000;
@@ -48,8 +51,15 @@ function datePositions(params: readonly SqlValue[]): number[] | undefined {
   return positions;
 }
 
-export function toOutcome({ names, types, rows, rowsChanged, lastRowId }: Batch): Outcome {
-  const readers = types.map((type) => readerFor(type, readTimestamp));
+export function toOutcome(
+  { names, types, rows, rowsChanged, lastRowId }: Batch,
+  readAs: ReadAs,
+): Outcome {
+  const readers = types.map((type): Reader => {
+    const read = readerFor(type, readAs);
+    const decode = decoderFor(type, readAs);
+    return decode ? (value) => decode(read(value)) : read;
+  });
   const objects = rows.map((values) => toRow(names, readers, values));
   return {
     rows: objects,
@@ -59,17 +69,18 @@ export function toOutcome({ names, types, rows, rowsChanged, lastRowId }: Batch)
   };
 }
 
-export function toColumns({ names, types }: Batch): CursorColumn[] {
+export function toColumns({ names, types }: Batch, readAs: ReadAs): CursorColumn[] {
   return names.map((name, i) => {
     const declared = types[i]!;
     const type = declared.replace(/\s*\(.*/s, "").toLowerCase();
-    return TIMESTAMP.test(declared) ? { name, type, decode: parseTimestamp } : { name, type };
+    const decode = decoderFor(declared, readAs);
+    return decode ? { name, type, decode } : { name, type };
   });
 }
 
 /** Timestamps that are text stay so, since a Date would lose their microseconds. */
-export function toCursorRows({ types, rows }: Batch): unknown[][] {
-  const readers = types.map((type) => readerFor(type, readUnixTime));
+export function toCursorRows({ types, rows }: Batch, readAs: ReadAs): unknown[][] {
+  const readers = types.map((type) => readerFor(type, readAs));
   return rows.map((values) => values.map((value, i) => readers[i]!(value)));
 }
 
@@ -81,9 +92,29 @@ function toRow(names: string[], readers: Reader[], values: Stored[]): Row {
   return row;
 }
 
-function readerFor(type: string, timestampReader: Reader): Reader {
-  if (TIMESTAMP.test(type)) return timestampReader;
-  return DECIMAL.test(type) ? readDecimal : readPlain;
+/** Gives what a cursor's getters convert from. */
+function readerFor(type: string, readAs: ReadAs): Reader {
+  if (TIMESTAMP.test(type)) return readUnixTime;
+  if (DECIMAL.test(type)) return readDecimal;
+  return hasFixedIntegers(type, readAs) ? keepInteger : readPlain;
+}
+
+/** Turns that into a row's value, where the two differ. */
+function decoderFor(type: string, readAs: ReadAs): Decoder | undefined {
+  if (TIMESTAMP.test(type)) return readAs.timestamp === "string" ? toStoredText : parseTimestamp;
+  if (!hasFixedIntegers(type, readAs)) return undefined;
+  const readInteger = integerReader(readAs);
+  return (value) => (typeof value === "bigint" ? readInteger(value) : value);
+}
+
+/** Every integer has 64 bits here. A boolean is left out, since "0" would be true. */
+function hasFixedIntegers(type: string, readAs: ReadAs): boolean {
+  return fixesIntegers(readAs) && !BOOLEAN.test(type);
+}
+
+/** As a number, it could not be told from a whole REAL. */
+function keepInteger(value: Stored): unknown {
+  return typeof value === "bigint" ? value : readPlain(value);
 }
 
 function readPlain(value: Stored): unknown {
@@ -96,8 +127,10 @@ function readDecimal(value: Stored): unknown {
   return typeof value === "bigint" || typeof value === "number" ? String(value) : readPlain(value);
 }
 
-function readTimestamp(value: Stored): unknown {
-  return parseTimestamp(readUnixTime(value));
+/** Times are compared as they are stored, so no other form would bind back to the same value. */
+function toStoredText(value: unknown): unknown {
+  if (value instanceof Date) return String(value.getTime() / 1000);
+  return typeof value === "bigint" || Number.isSafeInteger(value) ? String(value) : value;
 }
 
 /** An integer past the year 9999 is not seconds. Most likely it is milliseconds. */

@@ -10,7 +10,6 @@ import {
   PostgresAdapter,
   PostgresIntrospector,
   PostgresQueryCompiler,
-  SqliteIntrospector,
   SqliteQueryCompiler,
 } from "kysely";
 import { PoolError } from "../../errors.js";
@@ -19,6 +18,7 @@ import { SqlPool } from "../../sql/sql-pool.js";
 import { aString, check, checkOptions, rule } from "../../support/checks.js";
 import { PoolDriver } from "./driver.js";
 import { LockingSqliteAdapter } from "./sqlite-adapter.js";
+import { PoolSqliteIntrospector } from "./sqlite-introspector.js";
 
 /** Options of {@link kyselyDialect}. */
 export interface KyselyDialectOptions {
@@ -29,7 +29,7 @@ export interface KyselyDialectOptions {
 const PARTS = {
   mysql: [MysqlAdapter, MysqlQueryCompiler, MysqlIntrospector],
   postgresql: [PostgresAdapter, PostgresQueryCompiler, PostgresIntrospector],
-  sqlite: [LockingSqliteAdapter, SqliteQueryCompiler, SqliteIntrospector],
+  sqlite: [LockingSqliteAdapter, SqliteQueryCompiler, PoolSqliteIntrospector],
 } as const;
 
 const aSqlPool = rule("a SqlPool", (value) => value instanceof SqlPool);

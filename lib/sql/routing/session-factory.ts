@@ -9,7 +9,7 @@ import { aString, check } from "../../support/checks.js";
 import { inNoContext } from "../../support/context.js";
 import { ignore } from "../../support/timers.js";
 import type { Driver, Host, Link } from "../driver.js";
-import type { SqlPoolOptions } from "../options.js";
+import { type SqlPoolOptions, toReadAs } from "../options.js";
 import { PoolCalls } from "../session/pool-calls.js";
 import { type SessionOwner, SqlSession, toSqlSession } from "../session/sql-session.js";
 import { type Route, Watchdog } from "../session/watchdog.js";
@@ -45,7 +45,11 @@ export class SessionFactory implements ConnectionFactory<Session> {
     );
     this.#driver = driver;
     this.#url = url;
-    this.#options = { ...options, driverOptions: { ...options.driverOptions } };
+    this.#options = {
+      ...options,
+      driverOptions: { ...options.driverOptions },
+      readAs: toReadAs(options),
+    };
     this.#owner = {
       ...owner,
       poolCalls: new PoolCalls(options.resetMode === "never", driver.poolCalls),
@@ -87,6 +91,7 @@ export class SessionFactory implements ConnectionFactory<Session> {
           signal,
           password: () => inNoContext(() => this.#password(request)),
           driverOptions: this.#options.driverOptions!,
+          readAs: this.#options.readAs,
           // A link to a host that was passed over may end late, and is none of the session's concern.
           onLost: (error) => session && session.host === host && session.executor.lost(error),
           onNotice: (notice) => this.#owner.notice(notice),

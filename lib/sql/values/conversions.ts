@@ -30,9 +30,10 @@ export function asInteger(value: unknown, bits: number): bigint | undefined {
   return whole !== undefined && BigInt.asIntN(bits, whole) === whole ? whole : undefined;
 }
 
-/** A number is Unix seconds, as SQLite keeps times. */
+/** A number or bigint is Unix seconds, as SQLite keeps times. */
 export function asDateTime(value: unknown): DateTime | undefined {
-  const date = typeof value === "number" ? new Date(value * 1000) : value;
+  const isSeconds = typeof value === "number" || typeof value === "bigint";
+  const date = isSeconds ? new Date(Number(value) * 1000) : value;
   if (date instanceof Date) return Number.isNaN(date.getTime()) ? undefined : fromDate(date);
   return parseDateTime(asString(value));
 }

@@ -3,7 +3,7 @@ import type { SqlError } from "../../../errors.js";
 import type { Outcome } from "../../../sql/driver.js";
 import { sqlError } from "../../../sql/errors.js";
 import type { Statement } from "../../../sql/text/statement.js";
-import type { Row, SqlValue } from "../../../sql/types.js";
+import type { ReadAs, Row, SqlValue } from "../../../sql/types.js";
 import { mayBeStale } from "../errors.js";
 import { type Client, forgetNamed, type Pg } from "../internals.js";
 import type { Placeholder } from "../statements/placeholders.js";
@@ -28,6 +28,7 @@ export interface Request {
   readonly statement: Statement;
   readonly placeholders: readonly Placeholder[];
   readonly values: readonly SqlValue[];
+  readonly readAs: ReadAs;
   /** The values as the server takes them. Without these, the statement is only prepared. */
   readonly parameters?: Parameter[];
 }
@@ -84,7 +85,7 @@ export class Call implements Exchange {
   }
 
   described(fields: FieldDef[]): void {
-    this.#readRow = rowReader(fields, this.channel.pg);
+    this.#readRow = rowReader(fields, this.channel.pg, this.request.readAs);
     if (this.#prepared) this.#prepared.readRow = this.#readRow;
   }
 
