@@ -46,6 +46,19 @@ export function integer(min: number, max: number): Kind<number> {
   };
 }
 
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+/** A time as Go writes it, in milliseconds. */
+export const TIME_WITH_UNIT: Kind<number> = {
+  expected: "a time with its unit, such as 30s, of up to 24 days",
+  parse(text) {
+    if (!/^(\d{1,10}(\.\d{1,9})?(ms|s|m|h)){1,4}$/.test(text)) return undefined;
+    const parts = [...text.matchAll(/([\d.]+)(\D+)/g)];
+    const ms = parts.reduce((sum, [, count, unit]) => sum + Number(count) * UNIT_MS[unit!]!, 0);
+    return ms <= INT32_MAX ? Math.ceil(ms) : undefined;
+  },
+};
+
 export const INT32_MAX = 2 ** 31 - 1;
 export const TEXT = matching(/./s, "some text");
 export const BOOLEAN = oneOf<boolean>({

@@ -7,3 +7,8 @@ export function fileNameOf(path: string): string {
 export function isDatabaseFile(name: string): boolean {
   return name === ":memory:" || !/^(:|\/?$)/.test(name);
 }
+
+/** Whether a name is `:memory:`, or one of SQLite's URIs for a database in memory. */
+export function namesMemory(name: string): boolean {
+  return /^(\/?file:)?:memory:(\?|$)|^file:[^?]*\?(.*&)?(mode=memory|vfs=memdb)(&|$)/.test(name);
+}

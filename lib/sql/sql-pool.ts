@@ -78,7 +78,10 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       stmtCacheSize: () => this.#stmtCacheSize,
       lend: (loan, session) => new Connection(loan, session, defaults),
       arrived: (session) => this.#failover.arrived(session),
-      setup: (session) => this.setup(session),
+      setup: async (session) => {
+        if (driver.setup) await driver.setup((sql) => session.execute(sql));
+        await this.setup(session);
+      },
       appliesTags: () => this.#appliesTags(),
       applyTag: (session, tag) => this.applyTag(session, tag),
       hasReset: () => this.#overrides("reset"),

@@ -70,6 +70,17 @@ describe("a my.cnf", () => {
       "default-character-set=latin1\nconnect_timeout=2",
       { charset: "latin1", connectTimeoutMs: 2000 },
     ],
+    ["enable-cleartext-plugin", { cleartextLogin: true }],
+    ["enable_cleartext_plugin=ON", { cleartextLogin: true }],
+    ["loose-skip-enable-cleartext-plugin", { cleartextLogin: false }],
+    ["compression-algorithms=zstd,zlib,uncompressed", { compress: true }],
+    ["compression-algorithms=zstd\nzstd-compression-level=3", { compress: true }],
+    ["compress\ncompression-algorithms=uncompressed", { compress: false }],
+    ["init-command=DO 1\ninit-command=", {}],
+    [
+      "ssl-cipher=AES128-SHA\ntls-ciphersuites=TLS_AES_128_GCM_SHA256",
+      { tls: { verify: "identity", ciphers: "AES128-SHA:TLS_AES_128_GCM_SHA256" } },
+    ],
   ])("obeys %j", (lines, settings) => {
     expect(mysqlSettings(read(`[client]\nuser=a\n${lines}`))).toEqual(settings);
   });
@@ -146,6 +157,40 @@ describe("a .env", () => {
     expect([String(url), url.password, warnings]).toEqual(["postgres://u:***@h/d", "hunter", []]);
   });
 
+  it.each([
+    ["B=b\nA=a${B}", "${A}", "ab"],
+    ["A=${B}${B}\nB=${FROM_ENV}", "${A}", "ee"],
+    ["A='${B}'", "${A}", "${B}"],
+    ["", "${NOT_SET:-x}${NOT_SET-y}${FROM_ENV:-z}", "xye"],
+    ["A=", "${A:-x}${A-y}${A?}", "x"],
+    ["A=\nB=b", "${A:+x}${A+y}${B:+z}${NOT_SET+w}", "yz"],
+    ["B=b", "${NOT_SET:-${NOT_SET:-${B}}}c", "bc"],
+    ["B=b", "${B:-${NOT_SET:?unused}}", "b"],
+    ["A=${A:-x}\nA=${A}y\nFROM_ENV=${FROM_ENV:-x}", "${A}${FROM_ENV}", "xye"],
+    ["OTHER=${OTHER_TOO}\nOTHER_TOO=${OTHER}", "a$$b", "a$$b"],
+  ])("after %j, fills in %s", (lines, typed, password) => {
+    vi.stubEnv("FROM_ENV", "e").stubEnv("NOT_SET", undefined);
+    for (const name of ["A", "B", "b"]) vi.stubEnv(name, undefined);
+    const url = read(`${lines}\nDATABASE_URL=postgres://u:${typed}@h/d`);
+    expect([url.password, warnings]).toEqual([password, []]);
+  });
+
+  it("warns if the environment has another value for a variable", () => {
+    vi.stubEnv("DB_HOST", "other");
+    expect(read("DB_HOST=h\nDATABASE_URL=postgres://${DB_HOST}/d").host).toBe("h");
+    expect(warnings).toEqual([
+      expect.stringContaining('line 1: the environment has another "DB_HOST"'),
+    ]);
+  });
+
+  it("stops at variables that multiply, or nest without end", () => {
+    const chain = (length: number, value: (next: string) => string) =>
+      Array.from({ length }, (_, i) => `V${i}=${value(`\${V${i + 1}:-x}`)}\n`).join("") +
+      "DATABASE_URL=${V0}";
+    expect(refusal(() => read(chain(40, (next) => next + next)))).toContain("64 KB");
+    expect(refusal(() => read(chain(9000, (next) => next)))).toContain("nest too deep");
+  });
+
   it.each(['"', '\\"'])("reads JSON whose quotes are written as %s", (quote) => {
     const url = read(
       `DATABASE_URL="mysql://h/d?ssl={${quote}minVersion${quote}:${quote}TLSv1.3${quote}}"`,
@@ -175,6 +220,11 @@ describe("a .env", () => {
     [`DATABASE_URL="${URL}`, "starts with a quote"],
     [`DATABASE_URL=${URL}?sslmod=require`, 'line 1: "DATABASE_URL": unknown parameter "sslmod"'],
     ["DATABASE_URL=mysql://u:${hunter}@h/d", "unset"],
+    ["PW=${hunter}\nDATABASE_URL=mysql://u:${PW}@h/d", 'line 1: "PW" has a ${NAME} that is unset'],
+    ["DATABASE_URL=mysql://u:${hunter@h/d", 'with no "}"'],
+    ["DATABASE_URL=mysql://u:${hunter!}@h/d", "not of the form"],
+    ["PW=\nDATABASE_URL=mysql://u:${PW:?ask Ops}@h/d", "needs a value for PW: ask Ops"],
+    ["A=${B}\nB=hunter${A}\nDATABASE_URL=${A}", 'line 1: "A" is in a loop'],
   ])("refuses %j", (content, problem) => {
     const message = refusal(() => read(content));
     expect(message).toContain(problem);

@@ -5,7 +5,7 @@ import { printed, refusal, useWarnings } from "./refusal.js";
 
 function settingsOf(text: string) {
   const url = new ConnectionUrl(text);
-  const read = url.protocol.startsWith("postgres") ? postgresSettings : mysqlSettings;
+  const read = /^p/.test(url.protocol) ? postgresSettings : mysqlSettings;
   const { database, ...settings } = read(url);
   expect([url.host, database]).toEqual(["h", "d"]);
   return settings;
@@ -108,6 +108,40 @@ describe("a URL as others write it", () => {
     ],
     ["pg", "postgres://h/d?uselibpqcompat=true&sslmode=verify-full", { tls }],
     ["pg", "postgres://h/d?uselibpqcompat=true&ssl=true", { tls }],
+    ["Symfony", "postgresql://u:p@h/d?serverVersion=16&charset=utf8", {}],
+    [
+      "Symfony",
+      "mysql://h/d?serverVersion=10.11.2-MariaDB&charset=utf8mb4",
+      { charset: "utf8mb4" },
+    ],
+    ["Laravel", "mysql://h/d?charset=UTF-8&prefix=", { charset: "utf8mb4" }],
+    ["Laravel", "mysql://h/d?charset=utf8&collation=utf8mb3_bin", { charset: "utf8mb3_bin" }],
+    ["Laravel", "pgsql://h/d?charset=utf8", {}],
+    [
+      "Rails",
+      "postgis://h/d?encoding=unicode&pool=5&checkout_timeout=2&reaping_frequency=9&prepared_statements=false",
+      { pgbouncer: true, pool: { max: 5, grabTimeoutMs: 2000 } },
+    ],
+    ["Rails", "trilogy://h/d?read_timeout=3&write_timeout=3", { pool: { queryTimeoutMs: 3000 } }],
+    ["Django", "postgres://h/d?conn_max_age=600&conn_health_checks=True", {}],
+    ["SQLAlchemy", "postgresql+psycopg2://h/d", {}],
+    [
+      "libpq",
+      "postgres://h/d?keepalives=1&keepalives_idle=30&keepalives_count=5&gssencmode=prefer&fallback_application_name=x",
+      { keepAlive: true, keepAliveMs: 30_000, applicationName: "x" },
+    ],
+    [
+      "Go",
+      "mysql://h/d?parseTime=True&loc=UTC&timeout=1.5s&readTimeout=500ms&tls=true&allowCleartextPasswords=1",
+      { connectTimeoutMs: 1500, pool: { queryTimeoutMs: 500 }, tls, cleartextLogin: true },
+    ],
+    [
+      "pgx",
+      "postgres://h/d?pool_min_conns=2&pool_max_conns=4&pool_max_conn_lifetime=1h30m&default_query_exec_mode=exec",
+      { pgbouncer: true, pool: { min: 2, max: 4, maxLifetimeMs: 5_400_000 } },
+    ],
+    ["Supabase", "postgres://h/d?pool_mode=transaction", { pgbouncer: true }],
+    ["Supabase", "postgres://h/d?pool_mode=session", {}],
   ])("%s: %s", (_, text, expected) => {
     expect(settingsOf(text)).toEqual(expected);
     expect(isSupported(text)).toBe(true);
@@ -130,6 +164,11 @@ describe("a URL as others write it", () => {
     ["postgres://h/d?schema=a&search_path=b", "contradict"],
     ["postgres://h/d?statement_timeout=1%20-c%20role=x", '"statement_timeout" must be'],
     ["postgres://h/d?sslnegotiation=direct&sslmode=disable", "contradict"],
+    ["mysql://h/d?charset=latin1&collation=utf8mb4_bin", 'another character set than "charset"'],
+    ["mysql://h/d?sql_mode=a',autocommit='0", '"sql_mode" must be'],
+    ["mysql://h/d?useAffectedRows=true", "rows that match"],
+    ["postgres://h/d?gssencmode=require", '"gssencmode" must be'],
+    ["postgres://h/d?require_auth=scram-sha-256", "cannot be enforced"],
     ["mysql://h/d?schema=public", "as the path"],
     ["mysql://h/d?allowMultiQueries=true", "call of its own"],
   ])("is refused with advice: %s", (text, advice) => {

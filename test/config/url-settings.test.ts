@@ -64,7 +64,12 @@ describe("MySQL and PostgreSQL settings", () => {
     ["sslidentity=a.p12", "ssl-cert=FILE&ssl-key=FILE"],
     ["serverTimezone=Asia/Seoul", "must be UTC"],
     ["characterEncoding=latin1", "must be UTF-8"],
-    ["sessionVariables=a=1", "option setup"],
+    ["timeout=5000", "with its unit"],
+    ["loc=Local", "must be UTC"],
+    ["prefix=app_", "must be empty"],
+    ["ssl-cipher=ROT13", "OpenSSL names"],
+    ["ssl-crl=a", "revocation"],
+    ["minPoolSize=5&maxPoolSize=2", '"minPoolSize" is greater than "maxPoolSize"'],
     ["socketTimeout=10", "socket_timeout=SECONDS"],
     ["somethingElse=1", "driverOptions"],
     ["ssl=true&ssl=false", "given twice"],
@@ -88,7 +93,8 @@ describe("MySQL and PostgreSQL settings", () => {
   });
 
   it("refuse what belongs to another database", () => {
-    expect(refusal(() => pg("h/d?charset=utf8"))).toContain('"charset"');
+    expect(refusal(() => pg("h/d?collation=C"))).toContain('"collation"');
+    expect(refusal(() => pg("h/d?sessionVariables=a=1"))).toContain("option setup");
     expect(refusal(() => mysql("h/d?options=x"))).toContain('"options"');
     expect(refusal(() => settings.mysqlSettings(new ConnectionUrl("sqlite:a")))).toContain(
       "scheme",
@@ -194,6 +200,9 @@ describe("SQLite settings", () => {
     ["a.db?journal_mode=wal;drop table t", '"journal_mode" must be'],
     ["a.db?heap_limit=1&soft_heap_limit=1", "contradict"],
     ["a.db?date-format=unix", "one of iso, sqlite"],
+    ["a.db?mode=rw", '"mode" must be'],
+    ["a.db?timeout=5", "busy_timeout=MILLISECONDS"],
+    ["file:a.db?mode=ro", "not with both"],
     [":memory", "sqlite::memory:"],
     ["", "sqlite:relative.db"],
   ])("refuse sqlite:%s", (rest, advice) => {

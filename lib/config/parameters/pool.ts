@@ -1,9 +1,12 @@
+import { DEFAULT_MAX } from "../../pool/stateless-options.js";
 import { withoutAbsent } from "../../support/objects.js";
 import { INT32_MAX, integer } from "../kinds.js";
+import { invalidValue, mention } from "../source.js";
 import type { ParameterReader } from "./reader.js";
 
 /** The pool options that a URL can set, under Prisma's names for them. */
 export interface PoolSettings {
+  min?: number;
   max?: number;
   grabTimeoutMs?: number;
   maxIdleTime?: number;
@@ -19,8 +22,15 @@ export function poolSettings(parameters: ParameterReader): PoolSettings | undefi
     return ms === 0 ? Infinity : ms;
   };
   const idleMs = limitMs("max_idle_connection_lifetime");
+  const min = parameters.one(integer(0, INT32_MAX), "min_connections");
+  const max = parameters.one(integer(1, INT32_MAX), "connection_limit");
+  if (min && min.value > (max?.value ?? DEFAULT_MAX)) {
+    const limit = max ? mention(max, min) : `${DEFAULT_MAX}, so it needs "connection_limit" too`;
+    throw invalidValue(min, `is greater than ${limit}`);
+  }
   const settings = withoutAbsent({
-    max: parameters.get(integer(1, INT32_MAX), "connection_limit"),
+    min: min?.value,
+    max: max?.value,
     grabTimeoutMs: limitMs("pool_timeout"),
     maxIdleTime: idleMs && idleMs / 1000,
     maxLifetimeMs: limitMs("max_connection_lifetime"),

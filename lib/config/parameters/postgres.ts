@@ -18,11 +18,20 @@ export interface PostgresSettings extends ServerSettings {
   channelBinding?: "require" | "prefer" | "disable";
   /** A transaction-mode pooler is in between, so named prepared statements must not be used. */
   pgbouncer?: boolean;
+  keepAlive?: boolean;
+  /** How long a socket is idle before its first keep-alive. */
+  keepAliveMs?: number;
 }
 
 const CHANNEL_BINDING = oneOf({ require: "require", prefer: "prefer", disable: "disable" });
 const FOLDER = matching(/^\//, 'a socket\'s folder, starting with "/"; a host goes after the "//"');
 const NEGOTIATION = oneOf({ postgres: "postgres", direct: "direct" });
+const POOL_MODE = oneOf({ transaction: true, session: false });
+/** pgx's modes, and whether each avoids named statements. */
+const EXEC_MODE = oneOf({
+  ...{ cache_statement: false, describe_exec: false },
+  ...{ cache_describe: true, exec: true, simple_protocol: true },
+});
 const SERVER_TIME = matching(/^\d{1,10} ?(ms|s|min|h|d)?$/, "milliseconds, or a time such as 30s");
 const SERVER_TIMEOUTS = [
   "statement_timeout",
@@ -44,26 +53,34 @@ export function readPostgres(parameters: ParameterReader): PostgresSettings {
   if (binding?.value === "require") implied.push({ ...binding, value: "identity" });
   if (negotiation?.value === "direct") implied.push({ ...negotiation, value: "on" });
   const pooler = poolerOf(parameters);
+  const fallbackName = parameters.get(TEXT, "fallback_application_name");
   return {
     ...serverSettings(parameters, socketOf(parameters)),
     ...withoutAbsent({
       tls: tlsSettings(parameters, implied, parameters.get(BOOLEAN, "uselibpqcompat")),
-      applicationName: parameters.get(TEXT, "application-name"),
+      applicationName: parameters.get(TEXT, "application-name") ?? fallbackName,
       options: parameters.get(TEXT, "options"),
       sessionOptions: sessionOptions(parameters, pooler),
       sslNegotiation: negotiation?.value,
       channelBinding: binding?.value,
       pgbouncer: pooler?.value,
+      keepAlive: parameters.get(BOOLEAN, "keepalives"),
+      keepAliveMs: parameters.durationMs("keepalives_idle") || undefined,
     }),
   };
 }
 
 function poolerOf(parameters: ParameterReader): Given<boolean> | undefined {
-  const thresholds = parameters.all(integer(-1, INT32_MAX), "prepareThreshold");
+  // JDBC, Rails and pgx say the same by turning named statements off.
+  const unnamed = [
+    ...parameters.all(integer(-1, INT32_MAX), "prepareThreshold").filter((it) => it.value === 0),
+    ...parameters.all(BOOLEAN, "prepared_statements").filter((it) => !it.value),
+    ...parameters.all(EXEC_MODE, "default_query_exec_mode").filter((it) => it.value),
+  ];
   return agreed([
     ...parameters.all(BOOLEAN, "pgbouncer"),
-    // 0 is how a JDBC URL says the same.
-    ...thresholds.filter(({ value }) => value === 0).map((it) => ({ ...it, value: true })),
+    ...parameters.all(POOL_MODE, "pool_mode").filter((it) => it.value),
+    ...unnamed.map((it) => ({ ...it, value: true })),
   ]);
 }
 

@@ -1,4 +1,4 @@
-import { fold, foldName, INT32_MAX, integer, type Kind, parsed } from "../kinds.js";
+import { fold, foldName, INT32_MAX, integer, type Kind, parsed, TIME_WITH_UNIT } from "../kinds.js";
 import type { Parameter, Settings } from "../settings.js";
 import { agreed, invalidIn, invalidValue } from "../source.js";
 import { sslParameters } from "../sources/ssl-object.js";
@@ -9,7 +9,7 @@ const SECONDS_AS_MS: Kind<number> = {
   parse: (text) =>
     /^\d+(\.\d+)?$/.test(text) && +text <= 2147483
       ? Math.max(Math.round(+text * 1000), +text > 0 ? 1 : 0)
-      : undefined,
+      : TIME_WITH_UNIT.parse(text),
 };
 
 /** Hands out the parameters, checked, and refuses those that nobody asked for. */

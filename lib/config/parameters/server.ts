@@ -1,5 +1,5 @@
 import { withoutAbsent } from "../../support/objects.js";
-import { INT32_MAX, integer, oneOf } from "../kinds.js";
+import { INT32_MAX, integer, oneOf, TIME_WITH_UNIT } from "../kinds.js";
 import { type Given, invalidIn } from "../source.js";
 import { type PoolSettings, poolSettings } from "./pool.js";
 import type { ParameterReader } from "./reader.js";
@@ -23,6 +23,8 @@ const TARGET = oneOf({
   master: "primary",
   "read-write": "primary",
   any: "any",
+  "prefer-standby": "any",
+  preferSecondary: "any",
 });
 
 /** Reads all of these but TLS, which depends on the database's own parameters. */
@@ -32,7 +34,9 @@ export function serverSettings(parameters: ParameterReader, socket?: Given): Ser
     throw invalidIn(socket.source, "a Unix socket cannot be combined with a list of hosts");
   }
   parameters.acceptLogin();
-  const connectMs = parameters.durationMs("connect_timeout", "connectTimeout");
+  // Only in Go does "timeout" have a unit, and there it is for connecting.
+  const goMs = parameters.get(TIME_WITH_UNIT, "timeout");
+  const connectMs = parameters.durationMs("connect_timeout", "connectTimeout") ?? goMs;
   return {
     database: path.value.slice(1) || undefined,
     ...withoutAbsent({

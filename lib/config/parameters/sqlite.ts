@@ -1,7 +1,8 @@
 import { withoutAbsent } from "../../support/objects.js";
 import { BOOLEAN, type Kind, oneOf } from "../kinds.js";
-import { agreed, invalidIn } from "../source.js";
-import { isDatabaseFile } from "../sqlite-file.js";
+import { agreed, invalidIn, invalidValue } from "../source.js";
+import { isDatabaseFile, namesMemory } from "../sqlite-file.js";
+import { type PoolSettings, poolSettings } from "./pool.js";
 import type { ParameterReader } from "./reader.js";
 import { amount, PRAGMAS } from "./sqlite-pragmas.js";
 
@@ -12,24 +13,41 @@ export interface SqliteSettings {
   pragmas: [name: string, value: string][];
   /** The text that a Date is bound as. */
   dateFormat?: "iso" | "sqlite";
+  readOnly?: boolean;
+  pool?: PoolSettings;
 }
 
 const DATE_FORMAT = oneOf({ iso: "iso", sqlite: "sqlite" });
+const MODE = oneOf({ rwc: "rwc", ro: "ro", memory: "memory" });
+const VFS = oneOf({ memdb: "memory" });
+const CACHE = oneOf({ shared: true, private: false });
 const HEAP_LIMIT = amount(0, 2 ** 42, 1024);
 const SWITCH: Kind<boolean> = { ...BOOLEAN, parse: (text) => BOOLEAN.parse(text || "true") };
 
 export function readSqlite(parameters: ParameterReader): SqliteSettings {
-  const { value: filename, source } = parameters.settings.path;
-  if (!isDatabaseFile(filename)) {
+  const { value: path, source } = parameters.settings.path;
+  const mode = parameters.one(MODE, "mode");
+  const vfs = parameters.one(VFS, "vfs");
+  const memory = !!vfs || mode?.value === "memory" || namesMemory(path);
+  if (!memory && !isDatabaseFile(path)) {
     throw invalidIn(source, "write sqlite:relative.db, sqlite:///absolute.db or sqlite::memory:");
   }
   // These are checked, and change nothing.
   for (const name of ["serialized", "shared-cache"]) parameters.get(SWITCH, name);
+  const ofUri = [mode, parameters.one(CACHE, "cache"), parameters.one(BOOLEAN, "uri")].find(
+    Boolean,
+  );
+  // After "sqlite:", a "file:" is part of the file's name, which cannot be what a URI means.
+  if (ofUri && !memory && /^\/?file:/.test(path)) {
+    throw invalidValue(ofUri, 'needs a URL that starts with "sqlite:" or "file:", not with both');
+  }
   return withoutAbsent({
-    filename,
-    memory: filename === ":memory:",
+    filename: memory ? ":memory:" : path,
+    memory,
     pragmas: pragmasOf(parameters),
     dateFormat: parameters.get(DATE_FORMAT, "date-format"),
+    readOnly: mode?.value === "ro" || undefined,
+    pool: poolSettings(parameters),
   });
 }
 

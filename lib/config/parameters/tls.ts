@@ -1,4 +1,4 @@
-import type { SecureVersion } from "node:tls";
+import { createSecureContext, type SecureVersion } from "node:tls";
 import { withoutAbsent } from "../../support/objects.js";
 import { BOOLEAN, foldName, type Kind, oneOf, TEXT } from "../kinds.js";
 import type { Parameter } from "../settings.js";
@@ -18,6 +18,8 @@ export interface TlsSettings {
   passphrase?: string;
   minVersion?: SecureVersion;
   maxVersion?: SecureVersion;
+  /** In OpenSSL's form, for every version of TLS. */
+  ciphers?: string;
 }
 
 /**
@@ -62,6 +64,18 @@ const VERSION_LIST: Kind<SecureVersion[]> = {
   },
 };
 
+const CIPHERS: Kind<string> = {
+  expected: 'a list of ciphers that Node has, by their OpenSSL names, joined by ":"',
+  parse(ciphers) {
+    try {
+      createSecureContext({ ciphers });
+      return ciphers || undefined;
+    } catch {
+      return undefined;
+    }
+  },
+};
+
 /**
  * Reads every TLS parameter. `implied` is what the database's own parameters demand. With
  * `asLibpq`, a mode that names no check gets libpq's: the chain if there is an authority, else none.
@@ -74,6 +88,9 @@ export function tlsSettings(
   const { ca, cert, key } = material(parameters);
   const passphrase = parameters.one(TEXT, "ssl-passphrase");
   const versions = versionRange(parameters);
+  const ciphers = ["ssl-cipher", "tls-ciphersuites"]
+    .flatMap((name) => parameters.get(CIPHERS, name) ?? [])
+    .join(":");
   const modes = [
     ...parameters.all(MODE, ...MODE_NAMES),
     ...parameters.all(ACCEPT, "sslaccept"),
@@ -97,7 +114,7 @@ export function tlsSettings(
 
   const mode = agreed(modes, ({ value }) => value === "off");
   if (passphrase && !key) throw invalidValue(passphrase, "needs a key to decrypt");
-  const enabled = mode ? mode.value !== "off" : details.length > 0 || versions;
+  const enabled = mode ? mode.value !== "off" : details.length > 0 || versions || ciphers;
   if (!enabled) return undefined;
   const lax = asLibpq && modes.some(({ name }) => foldName(name) === "sslmode");
   return withoutAbsent<TlsSettings>({
@@ -106,6 +123,7 @@ export function tlsSettings(
     cert: cert?.value,
     key: key?.value,
     passphrase: passphrase?.value,
+    ciphers: ciphers || undefined,
     ...versions,
   });
 }

@@ -1,16 +1,10 @@
+import { expand, type Variable } from "./expansion.js";
 import type { FileContent } from "./file-content.js";
 import { checkValue, fail, type Line, warnAt } from "./lines.js";
 import { readUrl } from "./url.js";
 
 const KEY = "DATABASE_URL";
 const ASSIGNMENT = /^(?:export\s+)?([\w.-]+)\s*=(.*)$/s;
-
-interface Variable {
-  line: Line;
-  value: string;
-  /** It is in single quotes, where `${NAME}` is only text. */
-  literal: boolean;
-}
 
 /** Whether a line sets `DATABASE_URL`. */
 export function hasDatabaseUrl({ text }: Line): boolean {
@@ -22,7 +16,7 @@ export function readDotEnv(file: string, lines: Line[]): FileContent {
   const variables = readVariables(lines);
   const entry = variables.get(KEY) ?? fail({ form: "file", file }, `"${KEY}" is missing`);
   const { line } = entry;
-  const text = checkValue(line, KEY, entry.literal ? entry.value : expanded(entry, variables));
+  const text = checkValue(line, KEY, expand(entry, variables));
   const settings = readUrl({ form: "URL", file, line: line.line, variable: KEY }, text);
   if (process.env[KEY] && process.env[KEY] !== text) {
     warnAt(line, `the environment has another "${KEY}". The file's is used`);
@@ -52,7 +46,7 @@ function readVariables(lines: Line[]): Map<string, Variable> {
     if (name === KEY && earlier && earlier.value !== value) {
       warnAt(line, `"${KEY}" has a different value on line ${earlier.line.line}. The last is used`);
     }
-    variables.set(name, { line, value, literal: quote === "'" });
+    variables.set(name, { name, line, value, literal: quote === "'", earlier });
   }
   return variables;
 }
@@ -68,20 +62,4 @@ function closingLine(lines: Line[], start: number, quote: string): number {
     if (lines[index]!.text.includes(quote)) return index;
   }
   return start;
-}
-
-/** Fills in `${NAME}`, as Prisma and Docker Compose do. Loaders differ on any other use of "$". */
-function expanded({ line, value }: Variable, variables: Map<string, Variable>): string {
-  const valueOf = (name: string): string | undefined =>
-    variables.get(name)?.value ??
-    (Object.hasOwn(process.env, name) ? process.env[name] : undefined);
-  if ([...value.matchAll(/\$([a-z_]\w*)/gi)].some(([, name]) => valueOf(name!) !== undefined)) {
-    warnAt(
-      line,
-      `a $NAME in "${KEY}" is read as text. Write \${NAME} for a variable, or %24 for "$"`,
-    );
-  }
-  const text = value.replace(/\$\{(\w+)\}/g, (whole, name: string) => valueOf(name) ?? whole);
-  if (!text.includes("${")) return text;
-  fail(line, `"${KEY}" has a \${NAME} that is unset or not plain text; write "$" itself as %24`);
 }

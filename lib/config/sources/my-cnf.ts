@@ -14,12 +14,21 @@ const CLIENT_GROUP = /^\[(client|client-server|client-mariadb|mysql|mariadb-clie
 const MAX_INCLUDE_DEPTH = 10;
 
 /** These are the parameters of the same names. A switch needs no value. */
-const SWITCHES = ["ssl", "ssl-verify-server-cert", "compress", "get-server-public-key"];
+const SWITCHES = [
+  "ssl",
+  "ssl-verify-server-cert",
+  "compress",
+  "get-server-public-key",
+  "enable-cleartext-plugin",
+];
 const PARAMETERS = [
   ...["socket", "connect-timeout", "default-character-set", "server-public-key-path"],
-  ...["ssl-mode", "ssl-ca", "ssl-cert", "ssl-key", "tls-version", ...SWITCHES],
+  ...["ssl-mode", "ssl-ca", "ssl-cert", "ssl-key", "tls-version", "ssl-cipher", "tls-ciphersuites"],
+  ...["init-command", "compression-algorithms", ...SWITCHES],
 ];
 const KEYS = ["host", "port", "user", "password", "database", "protocol", ...PARAMETERS];
+
+const AS_IF_ABSENT = { "default-character-set": "auto", "init-command": "", "ssl-cipher": "" };
 
 /** What concerns only the command-line program, or what the pool sees to by itself. */
 const IGNORED = new Set(
@@ -28,9 +37,12 @@ const IGNORED = new Set(
     ignore-spaces line-numbers local-infile max-allowed-packet max-join-size named-commands
     net-buffer-length pager plugin-dir progress-reports prompt quick raw reconnect safe-updates
     secure-auth select-limit show-warnings sigint-ignore silent syslog table tee unbuffered verbose
-    vertical wait xml`).split(/\s+/),
+    vertical wait xml abort-source-on-error commands connect-expired-password debug-check debug-info
+    print-query-on-error sandbox system-command zstd-compression-level`).split(/\s+/),
 );
 
+/** The "enable" of `enable-cleartext-plugin` is part of its name. */
+const OPTION_NAME = /^(loose[-_])?(?:(skip|disable|no|enable(?!.cleartext))[-_])?(.*)$/is;
 const ESCAPES: Record<string, string> = { b: "\b", t: "\t", n: "\n", r: "\r", s: " " };
 const PROTOCOL = oneOf({ tcp: "tcp", socket: "socket" });
 const HOST_OR_NONE: Kind<string> = { ...HOST, parse: (text) => HOST.parse(text || "localhost") };
@@ -60,8 +72,8 @@ export function readMyCnf(file: string, lines: Line[]): FileContent {
     throw invalidValue(options.get("protocol")!, 'needs "socket", and no host but localhost');
   }
   if (protocol === "tcp" || host !== "localhost") options.delete("socket");
-  if (options.get("default-character-set")?.value === "auto") {
-    options.delete("default-character-set");
+  for (const [key, none] of Object.entries(AS_IF_ABSENT)) {
+    if (options.get(key)?.value === none) options.delete(key);
   }
 
   const user = options.get("user");
@@ -120,9 +132,7 @@ function readOption(line: Line, options: Options, awaitsPassword: boolean): stri
   const content = withoutComment(line.text);
   const equals = content.indexOf("=");
   const written = (equals < 0 ? content : content.slice(0, equals)).trim();
-  const [, loose, prefix, name = ""] = /^(loose[-_])?(?:(skip|disable|no|enable)[-_])?(.*)$/is.exec(
-    written,
-  )!;
+  const [, loose, prefix, name = ""] = OPTION_NAME.exec(written)!;
   const key = KEYS.find((it) => fold(it) === fold(name));
   if (!key) {
     // Going on without an option of TLS would weaken it in silence.

@@ -59,6 +59,8 @@ export async function openClient(
     compress: settings.compress,
     allowPublicKeyRetrieval: settings.allowPublicKeyRetrieval,
     serverPublicKey,
+    enableCleartextPlugin:
+      !!settings.cleartextLogin && !!(ssl || driverOptions.ssl || settings.unixSocket),
     connectTimeout: 0,
     keepAliveInitialDelay: TCP_KEEPALIVE_MS,
     timezone: "Z",

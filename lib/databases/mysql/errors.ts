@@ -26,6 +26,8 @@ const IDLE_TOO_LONG = 4031;
 /** mysql2 will not fetch the key for a login without TLS. The code of that error varies. */
 const NEEDS_PUBLIC_KEY = /allowPublicKeyRetrieval/;
 
+const NEEDS_CLEARTEXT = "MYSQL_CLEAR_PASSWORD_NOT_ENABLED";
+
 /** Statements that hold others, with a `;` after each. */
 const COMPOUND =
   /^\s*(CREATE|ALTER)\b[^;(]*\b(PROCEDURE|FUNCTION|TRIGGER|EVENT|PACKAGE)\b|\bNOT\s+ATOMIC\b/;
@@ -99,6 +101,12 @@ export function advise(error: unknown, url?: ConnectionUrl): string | undefined 
   if (code === "HANDSHAKE_NO_SSL_SUPPORT") {
     return "The server has no TLS. Turn it on there, or take the TLS settings out of the URL.";
   }
+  if (code === NEEDS_CLEARTEXT) {
+    return (
+      "This account's login sends the password as it is. Allow that with enable-cleartext-plugin=true, " +
+      "which counts only over TLS (sslmode=verify-full) or a Unix socket."
+    );
+  }
   // MySQL makes its own authority when it is installed, and a certificate that names no host.
   const verified = (): string =>
     "copy ca.pem from the server's data folder, and use " +
@@ -135,6 +143,7 @@ export function isPermanent(error: unknown): boolean {
   return (
     PERMANENT.has(errno) ||
     code === "HANDSHAKE_NO_SSL_SUPPORT" ||
+    code === NEEDS_CLEARTEXT ||
     NEEDS_PUBLIC_KEY.test(message) ||
     isCertificateError(error)
   );

@@ -10,6 +10,7 @@ import { refuseDriverOptions, toUrl } from "../driver-support.js";
 import { RESERVED_OPTIONS } from "./client.js";
 import { dialect } from "./dialect.js";
 import { advise, isPermanent, ONE_STATEMENT } from "./errors.js";
+import { runInitSql } from "./init-sql.js";
 import { MySqlLink } from "./link.js";
 
 /** A pool for MySQL or MariaDB, on single mysql2 connections. */
@@ -19,11 +20,13 @@ export class MySqlPool<Raw = unknown> extends SqlPool<Raw> {
     const parsed = toUrl(url);
     const settings = mysqlSettings(parsed);
     checkFileSize(parsed, options);
+    const { initSql } = settings;
     const driver: Driver = {
       type: "mysql",
       dialect,
       defaults: settings,
       connect: (request) => MySqlLink.connect(settings, request),
+      setup: initSql && ((execute) => runInitSql(initSql, execute)),
       isPermanent,
       advise: (error) => advise(error, parsed),
     };

@@ -68,8 +68,8 @@ export async function createLogin(
     enableChannelBinding: (settings.channelBinding ?? "disable") !== "disable",
     application_name: settings.applicationName,
     options: settings.options,
-    keepAlive: true,
-    keepAliveInitialDelayMillis: TCP_KEEPALIVE_MS,
+    keepAlive: settings.keepAlive ?? true,
+    keepAliveInitialDelayMillis: settings.keepAliveMs ?? TCP_KEEPALIVE_MS,
     ...request.driverOptions,
     stream,
   };

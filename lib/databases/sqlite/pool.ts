@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import type { ConnectionUrl } from "../../config/connection-url.js";
+import { withUrlOptions } from "../../config/pool-options.js";
 import type { ConnectionSettings } from "../../config/settings-object.js";
 import { sqliteSettings } from "../../config/url-settings.js";
 import { checkSize, DEFAULT_MAX } from "../../pool/stateless-options.js";
@@ -45,7 +46,8 @@ export class SqlitePool extends SqlPool {
       advise: (error) => (settings.memory ? undefined : advise(error, filename)),
       isPermanent,
     };
-    super(driver, parsed, settings.memory ? forOneConnection(options) : options);
+    const merged = withUrlOptions(options, settings.pool);
+    super(driver, parsed, settings.memory ? forOneConnection(merged) : merged);
     refuseDriverOptions(options?.driverOptions, RESERVED_OPTIONS);
     this.#threads = threads;
     this.#memory = settings.memory;

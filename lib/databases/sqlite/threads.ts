@@ -17,9 +17,12 @@ export interface Threads {
 /** A thread for each link. */
 export function threadPerLink(settings: SqliteSettings): Threads {
   let reopening = false;
+  const ofUrl = settings.readOnly && { readOnly: true };
   return {
     take: ({ driverOptions }) =>
-      Promise.resolve(new Client({ ...settings, driverOptions, reopening })),
+      Promise.resolve(
+        new Client({ ...settings, driverOptions: { ...driverOptions, ...ofUrl }, reopening }),
+      ),
     opened: () => void (reopening = true),
     giveBack: (client) => client.close(),
     close: () => Promise.resolve(),

@@ -107,6 +107,15 @@ describe("over TLS", { tags: "tls" }, () => {
     ]);
   });
 
+  test("the URL chooses the cipher", async () => {
+    const tls = { "ssl-ca": server.certificates!.ca, "tls-version": "TLSv1.2" };
+    for (const size of ["AES128-GCM-SHA256", "AES256-GCM-SHA384"]) {
+      const ciphers = `ECDHE-RSA-${size}:ECDHE-ECDSA-${size}:DHE-RSA-${size}:${size}`;
+      const url = urlWith({ ...tls, "ssl-cipher": ciphers });
+      expect(await statusOf(url, "Ssl_cipher")).toContain(size);
+    }
+  });
+
   test("a key that does not fit the client's certificate is named as the cause", async () => {
     const { ca, clientCert, serverKey } = server.certificates!;
     const error = await refusal(
