@@ -221,6 +221,7 @@ describe("a .env", () => {
     [`DATABASE_URL=${URL}?sslmod=require`, 'line 1: "DATABASE_URL": unknown parameter "sslmod"'],
     ["DATABASE_URL=mysql://u:${hunter}@h/d", "unset"],
     ["PW=${hunter}\nDATABASE_URL=mysql://u:${PW}@h/d", 'line 1: "PW" has a ${NAME} that is unset'],
+    ["DATABASE_URL=mysql://${NO_SUCH_HOST}/d", "has a ${NO_SUCH_HOST} that is unset"],
     ["DATABASE_URL=mysql://u:${hunter@h/d", 'with no "}"'],
     ["DATABASE_URL=mysql://u:${hunter!}@h/d", "not of the form"],
     ["PW=\nDATABASE_URL=mysql://u:${PW:?ask Ops}@h/d", "needs a value for PW: ask Ops"],

@@ -14,6 +14,8 @@ export interface Variable {
 const MAX_DEPTH = 64;
 const MAX_LENGTH = 64 * 1024;
 const REFERENCE = /^(\w+)(?:(:?)([-+?])(.*))?$/s;
+/** A plain `${…}` may be a piece of a password, so only a name such as `DB_HOST` is printed. */
+const PRINTABLE = /^[A-Z]+(_[A-Z\d]+)+$/;
 const AS_TEXT = 'write "$" itself as %24';
 
 /**
@@ -55,7 +57,6 @@ class Expansion {
     return filled + text.slice(at);
   }
 
-  /** A plain `${…}` may be a piece of a password, so its name is not printed. */
   #resolve(reference: string, owner: Variable, depth: number): string {
     const [, name, colon, operator, word = ""] = REFERENCE.exec(reference) ?? [];
     if (!name)
@@ -69,7 +70,11 @@ class Expansion {
     if (value !== undefined) return value;
     if (operator === "-") return this.#fill(word, owner, depth);
     if (operator === "?") refuse(owner, `needs a value for ${name}${word && `: ${word}`}`);
-    refuse(owner, `has a \${NAME} that is unset; set it, write \${NAME:-default}, or ${AS_TEXT}`);
+    const shown = PRINTABLE.test(name) ? name : "NAME";
+    refuse(
+      owner,
+      `has a \${${shown}} that is unset; set it, write \${NAME:-default}, or ${AS_TEXT}`,
+    );
   }
 
   #lookUp(name: string, owner: Variable, depth: number): string | undefined {
