@@ -46,14 +46,14 @@ export class ScriptData implements CopyData {
   }
 
   read(): Buffer | undefined {
-    const { text, encoding } = this.source;
+    const { text, encoding, undecoded } = this.source;
     this.check();
     const start = this.#at;
     if (start === this.range.end) return undefined;
     this.#at = Math.min(start + PIECE, this.range.end);
     // Half of a surrogate pair cannot be encoded.
     if (text.codePointAt(this.#at - 1)! > 0xffff) this.#at++;
-    return Buffer.from(text.slice(start, this.#at), encoding);
+    return Buffer.from(text.slice(start, this.#at), undecoded ? "latin1" : encoding);
   }
 
   /** The line that the server refused, if it named one. `copy` is the statement's own place. */

@@ -8,7 +8,7 @@ import type { Mode } from "../calls/runner.js";
 import { type Statement, toStatement } from "../text/statement.js";
 import { ScriptData } from "./copy-data.js";
 import { type Position, toScriptError } from "./script-error.js";
-import type { Source } from "./source.js";
+import { decode, type Source } from "./source.js";
 import { Splitter } from "./splitter.js";
 
 /** How much of a statement is read to learn what it does. */
@@ -40,7 +40,7 @@ export async function runScript(
   try {
     for (let text; (text = await splitter.next(link.dialect.text.syntax)) !== undefined;) {
       stopIfAbandoned();
-      const statement = verbatim(text, link.dialect);
+      const statement = verbatim(decode(text, source), link.dialect);
       if (mode === "in transaction") executor.guard(statement);
       data = splitter.data && new ScriptData(source, splitter.data, stopIfAbandoned);
       // In a failed transaction, the executor decides what may still be sent.
@@ -53,10 +53,11 @@ export async function runScript(
     if ((unfinished = transaction.begunAt)) throw sqlError("TRANSACTION_OPEN", UNFINISHED);
     if (transaction.hasOnlyRead) await executor.rollback();
   } catch (cause) {
+    const place = unfinished ?? data?.faultIn(splitter.place) ?? splitter.place;
     const error = toScriptError(
       cause,
       script,
-      unfinished ?? data?.faultIn(splitter.place) ?? splitter.place,
+      { ...place, text: decode(place.text, source) },
       link.dialect.text.syntax,
     );
     executor.failedWrite = error;

@@ -16,6 +16,13 @@ const HEADER_LENGTH = 4096;
 export interface Source {
   readonly text: string;
   readonly encoding: ScriptEncoding;
+  /** Whether `text` has a character for each byte, though the file is UTF-8. */
+  readonly undecoded?: boolean;
+}
+
+/** Gives a part of a source's text as it is meant. */
+export function decode(part: string, { undecoded }: Source): string {
+  return undecoded ? Buffer.from(part, "latin1").toString() : part;
 }
 
 /** Checks and copies what `executeScript` was given. No byte is ever replaced in silence. */
@@ -29,10 +36,10 @@ export function toSource(given: unknown, syntax: Syntax): Source {
     throw sqlError("INVALID_SQL", `${message}. Split it, or use the database's own client.`);
   }
   const isString = typeof given === "string";
-  const { text, encoding } = isString ? fromText(given, syntax) : fromBytes(given, syntax);
+  const source = isString ? fromText(given, syntax) : fromBytes(given, syntax);
   // mysql and sqlite3 read a file by lines, so they drop the CR of a CRLF inside quotes too.
-  const dropsCr = !syntax.postgres && !syntax.oracle && (!isString || isWindowsFile(text));
-  return { text: dropsCr ? text.replaceAll("\r\n", "\n") : text, encoding };
+  const dropsCr = !syntax.postgres && !syntax.oracle && (!isString || isWindowsFile(source.text));
+  return dropsCr ? { ...source, text: source.text.replaceAll("\r\n", "\n") } : source;
 }
 
 function fromText(text: string, { mysql, postgres }: Syntax): Source {
@@ -52,7 +59,11 @@ function fromText(text: string, { mysql, postgres }: Syntax): Source {
 
 function fromBytes(given: Uint8Array, syntax: Syntax): Source {
   const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
-  if (isUtf8(bytes)) return { text: bytes.toString(), encoding: "utf8" };
+  if (isUtf8(bytes)) {
+    // Most of a pg_dump is the data of COPY, which would be decoded only to be encoded again.
+    const undecoded = !!syntax.postgres;
+    return { text: bytes.toString(undecoded ? "latin1" : "utf8"), encoding: "utf8", undecoded };
+  }
   // Windows PowerShell writes this for `> file`.
   if (bytes[0] === 0xff && bytes[1] === 0xfe && bytes.length % 2 === 0) {
     return fromText(bytes.toString("utf16le"), syntax);

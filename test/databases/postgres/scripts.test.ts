@@ -55,7 +55,7 @@ const TYPED = String.raw`\set ON_ERROR_STOP on
 \dt
 copy t from STDIN; -- some rows
 1	café
-2	${"😀".repeat(40_000)}a${"😀".repeat(40_000)}
+2	😀
 \.
 BEGIN;
 COPY t (a, s)
@@ -115,6 +115,16 @@ test.each([
   const { pool, stored } = await start();
   await expect(pool.executeScript(FIRST + rest)).rejects.toMatchObject({ code, line: 4 });
   expect(await stored()).toEqual([{ a: 1, s: "a" }]);
+});
+
+test("text keeps its characters, in an error and across the pieces of a COPY", async () => {
+  const { pool, stored } = await start();
+  const s = `${"😀".repeat(40_000)}a${"😀".repeat(40_000)}`;
+  await pool.executeScript(`COPY t FROM stdin;\n1\t${s}\n\\.`);
+  expect(await stored()).toEqual([{ a: 1, s }]);
+  await expect(pool.executeScript(Buffer.from("TABLE voilà"))).rejects.toMatchObject({
+    statement: "TABLE voilà",
+  });
 });
 
 test("a time limit stops a COPY", async () => {
