@@ -15,7 +15,12 @@ interface Client {
   readonly command: RegExp;
 }
 
-const PSQL: Client = { name: "psql", harmless: HARMLESS_TO_PSQL, command: /\\\w{0,20}/y };
+const PSQL: Client = {
+  name: "psql",
+  harmless: HARMLESS_TO_PSQL,
+  quit: /\\q(uit)?[ \t]*$/my,
+  command: /\\\w{0,20}/y,
+};
 const SQLITE: Client = {
   name: "sqlite3",
   harmless:

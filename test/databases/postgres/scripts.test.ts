@@ -1,42 +1,6 @@
-import { execFile } from "node:child_process";
-import { realpathSync } from "node:fs";
-import path from "node:path";
 import { describe, expect, test } from "vitest";
+import { dumpOf, expectSameResult, postgresClient as psql } from "../../sql/script/clients.js";
 import { useDatabase, usePool } from "../../support/fixtures.js";
-import { findOrInstall } from "../../support/servers/programs.js";
-
-/** pg_dump refuses a server that is newer than itself, so a named server's own clients come first. */
-async function client(name: string, args: string[], input?: Buffer) {
-  const server = process.env.GRABPOOL_POSTGRES_PROGRAM;
-  const program = server
-    ? path.join(path.dirname(realpathSync(server)), name)
-    : await findOrInstall({ names: [name], debianPackage: "postgresql-client" }).then(() => name);
-  return new Promise<Buffer>((resolve, reject) => {
-    const child = execFile(
-      program,
-      args,
-      { encoding: "buffer", maxBuffer: 2 ** 26 },
-      (error, out) => (error ? reject(error) : resolve(out)),
-    );
-    child.stdin!.on("error", () => {}).end(input);
-  });
-}
-
-const psql = (url: string, script: Buffer) =>
-  client("psql", ["-Xq", "-v", "ON_ERROR_STOP=1", "-f", "-", "-d", url], script);
-const dump = (url: string, ...options: string[]) => client("pg_dump", [...options, "-d", url]);
-
-async function contents(url: string) {
-  return (await dump(url)).toString().replace(/^\\(un)?restrict .*/gm, "");
-}
-
-async function expectSameAsPsql(script: Buffer) {
-  const [theirs, ours] = [await useDatabase("postgres"), await useDatabase("postgres")];
-  await Promise.all([psql(theirs.url, script), usePool(ours.url).executeScript(script)]);
-  const [expected, actual] = await Promise.all([contents(theirs.url), contents(ours.url)]);
-  expect(actual).toContain("café");
-  expect(actual).toBe(expected);
-}
 
 const SOURCE = String.raw`
   CREATE TABLE "thé" (id serial PRIMARY KEY, s text DEFAULT 'à', b bytea);
@@ -68,6 +32,8 @@ COPY t FROM stdin;
 \.
 COMMIT;
 \unset ON_ERROR_STOP
+\q
+DELETE FROM t;
 `;
 
 describe("a script does what psql does", () => {
@@ -76,13 +42,12 @@ describe("a script does what psql does", () => {
     [["--encoding=LATIN1"]],
     [["--encoding=LATIN1", "--inserts", "--clean", "--if-exists"]],
   ])("pg_dump %j", async (options) => {
-    const source = await useDatabase("postgres");
-    await source.admin(SOURCE);
-    await expectSameAsPsql(await dump(source.url, ...options));
+    const dump = await dumpOf(psql, Buffer.from(SOURCE), options);
+    await expectSameResult(psql, () => dump);
   });
 
   test.each(["\n", "\r\n"])("as people type it, with %j", (end) =>
-    expectSameAsPsql(Buffer.from(TYPED.replaceAll("\n", end))),
+    expectSameResult(psql, () => Buffer.from(TYPED.replaceAll("\n", end))),
   );
 });
 

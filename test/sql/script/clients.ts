@@ -3,6 +3,7 @@ import path from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { createPool } from "grabpool";
 import { mysql } from "../../conformance/targets/mysql.js";
+import { postgres } from "../../conformance/targets/postgres.js";
 import { sqlite } from "../../conformance/targets/sqlite.js";
 import type { Target } from "../../conformance/targets/target.js";
 import { sharedServerVersion } from "../../support/database.js";
@@ -109,6 +110,28 @@ export const mysqlClient: Client = {
     return runMySqlProgram(["mysqldump", "mariadb-dump"], url, args);
   },
   everything: ["--skip-comments", "--routines", "--events", "--hex-blob"],
+};
+
+/** pg_dump refuses a server that is newer than itself, so a named server's own programs come first. */
+async function runPostgresProgram(name: string, args: string[], input?: Buffer) {
+  const server = process.env.GRABPOOL_POSTGRES_PROGRAM;
+  const beside = server && findIn([path.dirname(server)], [name]);
+  // Debian's are links to one wrapper, which goes by the name that it is called by.
+  if (!beside) await findOrInstall({ names: [name], debianPackage: "postgresql-client" });
+  return pipe(beside || name, args, input);
+}
+
+export const postgresClient: Client = {
+  target: postgres,
+  load: (url, script) =>
+    runPostgresProgram("psql", ["-Xq", "-v", "ON_ERROR_STOP=1", "-f", "-", "-d", url], script),
+  async dump(url, options) {
+    const dump = await runPostgresProgram("pg_dump", [...options, "-d", url]);
+    // Each dump has a random key.
+    const text = dump.toString("latin1").replace(/^(\\(un)?restrict) .*/gm, "$1 key");
+    return Buffer.from(text, "latin1");
+  },
+  everything: [],
 };
 
 async function runSqlite(url: string, commands: string[], input?: Buffer) {
