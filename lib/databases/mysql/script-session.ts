@@ -1,3 +1,4 @@
+import type { SqlError } from "../../errors.js";
 import type { ScriptEncoding, ScriptSession } from "../../sql/driver.js";
 import { sqlError } from "../../sql/errors.js";
 import type { Statement } from "../../sql/text/statement.js";
@@ -9,6 +10,11 @@ const SETS_NAMES = /^SET (.*, ?)?(NAMES|CHARSET|CHARACTER SET)\b/;
 const HIDES_BACKSLASHES = /^(big5|gbk|gb18030|sjis|cp932)$/;
 /** The characters for which mysql2 would send a `?`. */
 const LOST_IN: Record<string, RegExp> = { latin1: /[\u0100-\uffff]/, ascii: BEYOND_ASCII };
+
+/** The server found bytes that are no text in the session's character set. */
+const BAD_TEXT = [1300, 1366];
+const NOT_UTF8 =
+  ". The file is not UTF-8: save it as that, or start it with a line such as SET NAMES latin1;";
 
 export interface ScriptLink {
   readonly collation: ClientCollation;
@@ -34,11 +40,18 @@ export class MySqlScriptSession implements ScriptSession {
     const { text } = statement;
     const bytes = BEYOND_ASCII.test(text) && this.#bytesOf(text, await link.encoding());
     await link.collation.during(statement, () =>
-      bytes ? link.runBytes(statement, bytes) : link.runText(statement),
+      bytes ? this.#runBytes(statement, bytes) : link.runText(statement),
     );
     if (!SETS_NAMES.test(statement.code)) return;
     this.#hasSetNames = true;
     if (this.ofScript === "latin1") checkSplittable(await link.encoding());
+  }
+
+  #runBytes(statement: Statement, bytes: Buffer): Promise<unknown> {
+    return this.link.runBytes(statement, bytes).catch((error: SqlError) => {
+      if (this.ofScript === "latin1" && BAD_TEXT.includes(error.errno!)) error.message += NOT_UTF8;
+      throw error;
+    });
   }
 
   /** Gives nothing for text that the driver is to put in the session's character set. */

@@ -103,6 +103,10 @@ describe.runIf(isSelected("mysql"))("MySQL", () => {
   });
 
   test.each([
+    [
+      Buffer.from("CREATE TABLE t (s TEXT);\nINSERT INTO t VALUES ('caf\xe9 au lait')", "latin1"),
+      /line 2 .* not UTF-8/,
+    ],
     ["SET NAMES latin1;\nDO 'Я'", /line 2 .* characters that latin1 lacks/],
     [
       Buffer.from("SET NAMES sjis;\nDO '\x95\x5c'; DO '\x95\x5c'", "latin1"),
