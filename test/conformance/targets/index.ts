@@ -7,4 +7,4 @@ import { sqlite } from "./sqlite.js";
 /** Oracle takes part only when GRABPOOL_ORACLE_URL is set. */
 export const targets = [mysql, postgres, sqlite, oracle]
   .filter((target) => target !== undefined)
-  .filter(({ type }) => isSelected(type));
+  .filter(({ type }) => isSelected(type === "postgresql" ? "postgres" : type));
