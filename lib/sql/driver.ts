@@ -13,6 +13,7 @@ import type {
   IsolationLevel,
   ReadAs,
   Row,
+  Session,
   SqlValue,
 } from "./types.js";
 
@@ -103,7 +104,7 @@ export interface Driver {
   /** Loads the driver's package, on first use, and logs in. Rejects with the driver's own error. */
   connect(request: ConnectRequest): Promise<Link>;
   /** What the URL asks of a session that is new or has been reset. It runs before the user's `setup`. */
-  setup?(execute: (sql: string) => Promise<unknown>): Promise<void>;
+  setup?(session: Session): Promise<void>;
   /** Whether retrying cannot cure this error from `connect`. */
   isPermanent(error: unknown): boolean;
   /** What would cure this error from `connect`, in a sentence or two, if the driver can tell. */

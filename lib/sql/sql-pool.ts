@@ -79,7 +79,7 @@ export abstract class SqlPool<Raw = unknown> extends StatelessConnectionPool<
       lend: (loan, session) => new Connection(loan, session, defaults),
       arrived: (session) => this.#failover.arrived(session),
       setup: async (session) => {
-        if (driver.setup) await driver.setup((sql) => session.execute(sql));
+        if (driver.setup) await driver.setup(session);
         await this.setup(session);
       },
       appliesTags: () => this.#appliesTags(),

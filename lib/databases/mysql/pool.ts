@@ -26,7 +26,7 @@ export class MySqlPool<Raw = unknown> extends SqlPool<Raw> {
       dialect,
       defaults: settings,
       connect: (request) => MySqlLink.connect(settings, request),
-      setup: initSql && ((execute) => runInitSql(initSql, execute)),
+      setup: initSql && ((session) => runInitSql(initSql, session)),
       isPermanent,
       advise: (error) => advise(error, parsed),
     };

@@ -28,6 +28,11 @@ test("an init-command that the server refuses is named", async () => {
   await expect(pool.query("SELECT 1")).rejects.toThrow(/"init_command" failed: .*no_such_variable/);
 });
 
+test("an init-command that would shift timestamps is refused", async () => {
+  const pool = usePool(await urlWith("init_command=SET time_zone = '-03:00'"));
+  await expect(pool.query("SELECT 1")).rejects.toThrow(/"init_command" changes the time zone/);
+});
+
 test("a collation and compression take effect", async () => {
   const pool = usePool(await urlWith("collation=utf8mb4_bin&compression-algorithms=zlib"));
   expect(await pool.query("SELECT @@collation_connection AS c")).toEqual([{ c: "utf8mb4_bin" }]);
