@@ -14,7 +14,12 @@ export const MANY = Array.from({ length: 2000 }, (_, id) => ({ id, name: `item $
 /** A file of `recipes`, loaded anew on an empty database that lasts until the end of the test. */
 export async function useRecipe(name: string, kind: ServerKind, original = false) {
   const database = await createDatabase(kind);
-  onTestFinished(() => database.drop());
+  onTestFinished(async () => {
+    // pg's own pool ends before its sockets have closed, and throws if the drop kills one.
+    const haveLeft = async () => (await database.sessions()).length === 0;
+    if (original) await vi.waitUntil(haveLeft, { timeout: 5000, interval: 10 }).catch(() => {});
+    await database.drop();
+  });
   vi.stubEnv("DATABASE_URL", database.url);
   // Should a library make a pg client with no settings, it must not reach another server.
   const { hostname, port } = new URL(database.url);
