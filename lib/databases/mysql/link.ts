@@ -348,8 +348,11 @@ export class MySqlLink implements Link {
     await this.#guard(this.#baseline!.restore());
   }
 
-  cancel(): Promise<void> {
-    return killQuery(this.#server, this.#open, this.#ended.signal);
+  async cancel(): Promise<void> {
+    const server = this.#server;
+    await killQuery(server, this.#open, this.#ended.signal);
+    // An older MySQL may keep a KILL that came late for the next statement, so that is one of ours.
+    if (!server.isMariaDb && !server.fixesTypes) detach(command(this.client, "DO 0"), ignore);
   }
 
   close(): Promise<void> {
