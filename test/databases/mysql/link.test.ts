@@ -71,11 +71,10 @@ test("nothing is known behind a proxy, on another server, or in a thread pool", 
   const proxied = await useLink((await useProxy(url, { ownIds: true })).url);
   const elsewhere = await useLink((await rewriting("@@hostname", "'other'")).url);
   const pooled = await useLink((await rewriting("@@thread_handling", "'pool-of-threads'")).url);
-  expect(await direct.inquire([proxied, elsewhere, pooled])).toEqual([
-    "unknown",
-    "unknown",
-    "stalled",
-  ]);
+  // A session may be listed as working for a moment after its last reply.
+  await expect
+    .poll(() => direct.inquire([proxied, elsewhere, pooled]), patiently)
+    .toEqual(["unknown", "unknown", "stalled"]);
   for (const asker of [proxied, elsewhere, pooled])
     expect(await asker.inquire([direct])).toEqual(["unknown"]);
 });
